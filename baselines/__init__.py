@@ -1,0 +1,1 @@
+"""Independent likelihoods that share no code with the engine."""

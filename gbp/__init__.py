@@ -1,0 +1,1 @@
+"""Gaussian belief propagation for trait evolution on phylogenetic networks."""

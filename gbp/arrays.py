@@ -1,0 +1,25 @@
+"""Array types, and helpers for ragged arrays stored as (pointers, values)."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+def pointers(counts: NDArray[np.integer]) -> Ints:
+    """Offsets of consecutive runs: run i is ``ptr[i]:ptr[i + 1]`` and has `counts[i]` items."""
+    ptr = np.zeros(len(counts) + 1, dtype=np.int64)
+    np.cumsum(counts, out=ptr[1:])
+    return ptr
+
+
+def owners(ptr: Ints) -> Ints:
+    """For each item of a ragged array, the run that it belongs to."""
+    return np.repeat(np.arange(len(ptr) - 1, dtype=np.int64), np.diff(ptr))
+
+
+def group(keys: Ints, n_groups: int) -> tuple[Ints, Ints]:
+    """Group positions by key: those with key g are ``index[ptr[g]:ptr[g + 1]]``, in order."""
+    return pointers(np.bincount(keys, minlength=n_groups)), np.argsort(keys, kind="stable")

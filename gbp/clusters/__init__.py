@@ -1,0 +1,1 @@
+"""Elimination orders, clique trees, loopy cluster graphs and schedules."""

@@ -1,0 +1,1 @@
+"""Likelihood, calibration, fitting, ancestral states and simulation."""

@@ -1,0 +1,1 @@
+"""Trait models: each turns the family of every node into (q, omega, V)."""

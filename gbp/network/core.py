@@ -1,0 +1,129 @@
+"""A rooted phylogenetic network, as arrays in topological order."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gbp.arrays import Floats, Ints, group, owners
+from gbp.errors import InputError, listing
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """A rooted phylogenetic network. Get one from a reader or a generator, and do not alter it.
+
+    Node 0 is the root, and every node comes after its parents. Edges are sorted by child: those
+    into node v are ``parent_ptr[v]:parent_ptr[v + 1]``. Parallel edges are allowed.
+
+    Attributes:
+        labels: each node's label as given, or ``""``. Those of tips are unique and not empty.
+        parent_ptr: (nodes + 1,) offsets of each node's parent edges.
+        parent: (edges,) the node that each edge leaves.
+        length: (edges,) lengths, NaN where none was given.
+        gamma: (edges,) inheritance weights: 1 on tree edges, NaN where none was given.
+        source: the file that it came from, for messages, or ``""``.
+    """
+
+    labels: tuple[str, ...]
+    parent_ptr: Ints
+    parent: Ints
+    length: Floats
+    gamma: Floats
+    source: str = ""
+
+    def __repr__(self) -> str:
+        return f"<Network: {len(self.tips)} tips, {len(self.hybrids)} hybrids>"
+
+    @property
+    def n_nodes(self) -> int:
+        return len(self.labels)
+
+    @cached_property
+    def child(self) -> Ints:
+        """(edges,) the node that each edge enters."""
+        return owners(self.parent_ptr)
+
+    @cached_property
+    def child_edges(self) -> tuple[Ints, Ints]:
+        """(ptr, edge): the edges out of node v are ``edge[ptr[v]:ptr[v + 1]]``."""
+        return group(self.parent, self.n_nodes)
+
+    @cached_property
+    def tips(self) -> Ints:
+        """The nodes without children, in order."""
+        return np.flatnonzero(np.bincount(self.parent, minlength=self.n_nodes) == 0)
+
+    @cached_property
+    def hybrids(self) -> Ints:
+        """The nodes with several parent edges, in order."""
+        return np.flatnonzero(np.diff(self.parent_ptr) > 1)
+
+    @cached_property
+    def taxa(self) -> tuple[str, ...]:
+        """The names of the tips, in order."""
+        return tuple(map(self.labels.__getitem__, self.tips.tolist()))
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """A unique name for every node.
+
+        An internal node with no label, or with one that is repeated (such as a support value),
+        is named ``node`` and its index. The same file always gives the same names.
+        """
+        count = Counter(self.labels)
+        prefix = "node"
+        while any(label.startswith(prefix) and label[len(prefix) :].isdigit() for label in count):
+            prefix += "_"
+        tips = set(self.tips.tolist())
+        return tuple(
+            label if v in tips or (label and count[label] == 1) else f"{prefix}{v}"
+            for v, label in enumerate(self.labels)
+        )
+
+    def edges(self) -> list[tuple[str, str, float, float]]:
+        """The plain edge list: (parent, child, length, gamma), parents first."""
+        names = self.names
+        columns = self.parent, self.child, self.length, self.gamma
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        return [(names[u], names[v], length, gamma) for u, v, length, gamma in rows]
+
+    def describe_node(self, v: int) -> str:
+        """Name node `v` so that a user can find it in their file."""
+        if self.labels[v] == self.names[v]:
+            return self.names[v]
+        ptr, edge = self.child_edges
+        first = last = v
+        while ptr[first] < ptr[first + 1]:
+            first = self.child[edge[ptr[first]]]
+        while ptr[last] < ptr[last + 1]:
+            last = self.child[edge[ptr[last + 1] - 1]]
+        below = " and ".join(dict.fromkeys((self.labels[first], self.labels[last])))
+        return f"{self.names[v]} (an ancestor of {below})"
+
+    def error(self, message: str) -> InputError:
+        """An error about this network that names its file."""
+        return InputError(f"{self.source}: {message}" if self.source else message)
+
+    def require_complete(self) -> None:
+        """Raise `InputError` unless every edge has a length and an inheritance weight."""
+        if self._gaps:
+            raise self.error(self._gaps)
+
+    @cached_property
+    def _gaps(self) -> str:
+        gaps = []
+        if len(edges := np.flatnonzero(np.isnan(self.length))):
+            shown = listing((self.describe_node(v) for v in self.child[edges]), len(edges))
+            gaps.append(
+                f"no length on the edges above {shown}; a trait model needs every length "
+                "(--fill-lengths supplies one)"
+            )
+        if len(hybrids := np.unique(self.child[np.isnan(self.gamma)])):
+            shown = listing((self.describe_node(v) for v in hybrids), len(hybrids))
+            gaps.append(
+                f"no inheritance weights (gamma) on the edges into {shown}; a trait model needs "
+                "them (--fill-gammas shares them equally)"
+            )
+        return "; and ".join(gaps)

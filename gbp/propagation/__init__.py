@@ -1,0 +1,1 @@
+"""Messages: the exact pass, the loopy pass, and their NumPy twins."""

@@ -1,0 +1,1 @@
+"""Compare, verify and study: the only code that calls both the engine and the baselines."""
