@@ -1,0 +1,131 @@
+"""What every trait model has: a root, measurement error, and a way to make factors."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gbp.arrays import Floats
+from gbp.errors import InputError
+from gbp.models import checks
+from gbp.models.factors import Factors
+from gbp.network import Network
+
+Params = dict[str, Any]
+Root = str | Mapping[str, ArrayLike]
+
+Pullback = Callable[[Factors, Floats], tuple[Params, Floats]]
+"""Maps derivatives with respect to factors to those with respect to parameters and means.
+
+Its second argument is the means (R, p, d) that made the d columns of the first.
+"""
+
+
+class Model(ABC):
+    """A linear Gaussian trait model with known parameters. Models are immutable.
+
+    Args:
+        mu: the root's value, or its mean if it is random.
+        root: ``"fixed"``, ``"flat"``, ``{"variance": matrix}`` or, for OU, ``"stationary"``.
+        noise: covariance of the error on each row of data. Repeated taxa need it.
+        traits: the columns that the model describes. By default, all of them, in order.
+        slopes: ``{predictor: slope}`` of a regression. The model then describes what is left of
+            its one trait once the predictors' effects are subtracted.
+    """
+
+    name: ClassVar[str]
+    roots: ClassVar[tuple[str, ...]] = ("fixed", "flat")
+
+    def __init__(
+        self,
+        p: int,
+        mu: ArrayLike = 0.0,
+        *,
+        root: Root = "fixed",
+        noise: ArrayLike | None = None,
+        traits: Sequence[str] | None = None,
+        slopes: Mapping[str, float] | None = None,
+    ) -> None:
+        self.p = p
+        self.mu = checks.vector(mu, "mu", p)
+        if isinstance(root, Mapping) and set(root) == {"variance"}:
+            self.root = "random"
+            variance = root["variance"]
+            self.root_variance = checks.covariance(variance, "the root variance", p, singular=True)
+        elif isinstance(root, str) and root in self.roots:
+            self.root, self.root_variance = root, np.zeros((p, p))
+        else:
+            kinds = ", ".join(f'"{kind}"' for kind in self.roots)
+            raise InputError(
+                f'root is {root!r:.60}; model {self.name} takes {kinds} or {{"variance": ...}}'
+            )
+        self.noise = None if noise is None else checks.covariance(noise, "noise", p, singular=True)
+        self.traits = None if traits is None else _trait_names(traits, p)
+        self.slopes = {} if slopes is None else _slopes(slopes, self.traits)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in self.__dict__:  # a new value would bypass the checks
+            raise AttributeError(f"a model is immutable; make a new one with another {name}")
+        self.__dict__[name] = value
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{k}={v!r:.200}" for k, v in self.to_dict().items() if k != "model")
+        return f"{type(self).__name__}({shown})"
+
+    def to_dict(self) -> Params:
+        """The parameters as plain lists, which `model_from_dict` reads back."""
+        root = {"variance": self.root_variance} if self.root == "random" else self.root
+        params = {"model": self.name, "mu": self.mu, **self._parameters(), "root": root}
+        optional = {"noise": self.noise, "traits": self.traits, "slopes": self.slopes or None}
+        return plain(params | {key: value for key, value in optional.items() if value is not None})
+
+    @abstractmethod
+    def _parameters(self) -> Params:
+        """The parameters that are this model's own."""
+
+    @abstractmethod
+    def _means(self, network: Network, origin: Floats) -> Floats:
+        """(R, p) the parameters that enter omega linearly, the root's mean first.
+
+        They are those of the traits minus `origin`, which keeps the digits of data far from zero.
+        """
+
+    @abstractmethod
+    def _name_means(self, network: Network, derivatives: Params, d_means: Floats) -> None:
+        """Enter the derivatives (R, p) with respect to the means under their parameters' names."""
+
+    @abstractmethod
+    def _linearise(self, network: Network, means: Floats) -> tuple[Factors, Pullback]:
+        """The factors, with a column of omega for each of `means` (R, p, c), and their pullback.
+
+        Measurement error is not included: it belongs to the rows of data, not to the network.
+        """
+
+
+def plain(value: Any) -> Any:
+    """`value` with its arrays and tuples as lists, at any depth, ready for JSON."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return value
+
+
+def _trait_names(traits: Sequence[str], p: int) -> tuple[str, ...]:
+    if not isinstance(traits, list | tuple) or not all(isinstance(name, str) for name in traits):
+        raise InputError(f"traits is {traits!r:.60}, expected a list of column names")
+    if len(traits) != p or len(set(traits)) != p:
+        raise InputError(f"traits is {list(traits)!r:.60}, expected {p} different names")
+    return tuple(traits)
+
+
+def _slopes(slopes: Mapping[str, float], traits: tuple[str, ...] | None) -> dict[str, float]:
+    if not isinstance(slopes, Mapping):
+        raise InputError(f"slopes is {slopes!r:.60}, expected a slope for each predictor's name")
+    if slopes and (traits is None or len(traits) != 1 or traits[0] in slopes):
+        raise InputError("slopes needs traits to name one response, which is not a predictor")
+    return {name: checks.number(slope, f"the slope of {name}") for name, slope in slopes.items()}
