@@ -1,0 +1,205 @@
+"""Elimination orders by the min-fill heuristic (Koller and Friedman 2009, section 9.4.3)."""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from gbp.arrays import Ints, owners, pointers
+from gbp.clusters import greedy
+from gbp.clusters.scopes import Scopes
+from gbp.limits import require_memory
+
+# Tie-breaks are tried until they have handled this many nodes in all, or number _MOST_TRIES.
+_NODE_BUDGET = 40_000
+_MOST_TRIES = 48
+# With cliques this small a better order saves little, and gets _FEW_TRIES.
+_SMALL_CLIQUE = 12
+_FEW_TRIES = 4
+# Minimum degree takes over at a clique of this size, once min-fill has done this much work.
+_DENSE_CLIQUE = 100
+_PATIENCE = 100_000_000
+
+
+class Elimination(NamedTuple):
+    """An order in which to integrate the nodes out.
+
+    Attributes:
+        order: (n,) the nodes, first eliminated first.
+        width: the number of nodes in the largest clique, the paper's k*.
+    """
+
+    order: Ints
+    width: int
+
+
+class _Attempt(NamedTuple):
+    """One greedy run. If it was stopped, `sizes` is short and `order` ends by rising degree."""
+
+    order: Ints
+    sizes: Ints
+
+    @property
+    def finished(self) -> bool:
+        return len(self.sizes) == len(self.order)
+
+    @property
+    def width(self) -> int:
+        return int(self.sizes.max(initial=0))
+
+    @property
+    def cost(self) -> tuple[bool, int, float]:
+        return not self.finished, self.width, float(np.sum(self.sizes**3.0))
+
+
+def min_fill(
+    scopes: Scopes, n: int, *, limit: int | None = None, seed: int = 0, tries: int | None = None
+) -> Elimination | None:
+    """Order n nodes, each time taking one whose neighbours lack the fewest edges between them.
+
+    Nodes are neighbours if they share a scope. Where cliques grow to hundreds of nodes, the last
+    nodes are ordered by minimum degree, which is far cheaper.
+
+    Args:
+        scopes: the scopes of the factors.
+        n: the number of nodes. Some may be in no scope.
+        limit: give up as soon as a clique would have more nodes than this.
+        seed: of the tie-breaks.
+        tries: how many tie-breaks to try. The best has the least width, then the least sum of
+            cubed clique sizes. By default many where cliques are large for the size of the graph.
+
+    Returns:
+        The elimination, which does not depend on `limit`, or None if its width is over `limit`.
+    """
+    if limit is not None and limit < scopes.sizes.max(initial=0):
+        return None
+    order, width = order_within(scopes, n, n if limit is None else limit, seed, tries)
+    return None if width is None else Elimination(order, width)
+
+
+def order_within(
+    scopes: Scopes, n: int, limit: int, seed: int = 0, tries: int | None = None
+) -> tuple[Ints, int | None]:
+    """The order and width of `min_fill`, or past `limit` a cheaper order and None.
+
+    The cheaper order is min-fill as far as it went, then the other nodes by their degree there.
+    """
+    order = np.empty(n, dtype=np.int64)
+    degree = np.zeros(n, dtype=np.int64)
+    peeled = greedy.peel(scopes.ptr, scopes.nodes, degree, np.zeros_like(degree), order)
+    width = max(int(scopes.sizes.max(initial=0)), min(n, 1))
+    if peeled < n:
+        core = np.flatnonzero(degree != greedy.GONE)
+        best = _best_attempt(_restrict(scopes, core, n), len(core), min(int(limit), n), seed, tries)
+        order[peeled:] = core[best.order]
+        if not best.finished:
+            return order, None
+        width = best.width
+    return order, width if width <= limit else None
+
+
+def _restrict(scopes: Scopes, kept: Ints, n: int) -> Scopes:
+    """The scopes that have several of the `kept` nodes, in terms of positions in `kept`."""
+    position = np.full(n, -1)
+    position[kept] = np.arange(len(kept))
+    nodes = position[scopes.nodes]
+    sizes = np.diff(pointers(nodes >= 0)[scopes.ptr])
+    wanted = np.repeat(sizes > 1, scopes.sizes) & (nodes >= 0)
+    return Scopes(pointers(sizes[sizes > 1]), nodes[wanted])
+
+
+def _best_attempt(scopes: Scopes, n: int, limit: int, seed: int, tries: int | None) -> _Attempt:
+    # How many tries are made never depends on `limit`, so that the result does not either.
+    most = min(_MOST_TRIES, _NODE_BUDGET // n) if tries is None else tries
+    if most > 1:
+        limit = max(limit, _SMALL_CLIQUE)
+    search = _Search(scopes, n)
+    best = search.run(np.arange(n - 1, -1, -1), limit)
+    if tries is None and best.finished and best.width <= _SMALL_CLIQUE:
+        most = 1 if best.width == scopes.sizes.max() else min(most, _FEW_TRIES)
+    if most > 1:
+        rng = np.random.default_rng(seed)
+        for _ in range(most - 1):
+            attempt = search.run(rng.permutation(n), best.width if best.finished else limit)
+            if attempt.finished and attempt.cost < best.cost:
+                best = attempt
+    return best
+
+
+class _Search:
+    """Greedy runs on one graph. It remembers how much room their fill edges have needed."""
+
+    def __init__(self, scopes: Scopes, n: int) -> None:
+        self.scopes, self.n = scopes, n
+        self.edges = int(np.sum(scopes.sizes * (scopes.sizes - 1) // 2))
+        self.room = 0
+
+    def run(self, tie: Ints, limit: int) -> _Attempt:
+        n = self.n
+        order, sizes, stale = np.empty((3, n), dtype=np.int64)
+        heap = np.empty((n, 2), dtype=np.int64)
+        self.room = self.room or self.edges + min(n * min(limit // 2, 12), 2**21)
+        while True:
+            slots = 1 << (2 * self.room).bit_length()
+            require_memory(40 * slots, "the search for an elimination order", "use a small k")
+            node, table = np.zeros((n, 8), dtype=np.int64), np.zeros(slots, dtype=np.int64)
+            pool = np.empty(4 * slots, dtype=np.int64)
+            status, done = greedy.eliminate_sparse(
+                *self.scopes, tie, limit, _DENSE_CLIQUE, _PATIENCE,
+                node, heap, stale, pool, table, order, sizes,
+            )  # fmt: skip
+            if status != greedy.OUT_OF_ROOM:
+                break
+            self.room *= 2
+        if status == greedy.FINISHED:
+            return _Attempt(order, sizes)
+        rest = np.flatnonzero(node[:, greedy.DEGREE] != greedy.GONE)
+        degree = node[rest, greedy.DEGREE]
+        if status == greedy.TOO_DENSE:
+            rows, gone = _bit_sets(node, pool, rest), np.zeros(len(rest), dtype=bool)
+            if greedy.eliminate_dense(rows, degree + 1, gone, limit, order[done:], sizes[done:]):
+                order[done:] = rest[order[done:]]
+                return _Attempt(order, sizes)
+        order[done:] = rest[np.argsort(degree, kind="stable")]
+        return _Attempt(order, sizes[:done])
+
+
+def _bit_sets(node: Ints, pool: Ints, rest: Ints) -> greedy.Words:
+    """Each of the `rest` with its neighbours, as a row of bits indexed by position in `rest`."""
+    m = len(rest)
+    require_memory(
+        m * m / 8, "the search for an elimination order", "use the loopy method with a small k"
+    )
+    position = np.full(len(node), -1)
+    position[rest] = np.arange(m)
+    ptr = pointers(node[rest, greedy.LENGTH])
+    row = owners(ptr)
+    column = position[pool[(node[rest, greedy.START] - ptr[:-1])[row] + np.arange(len(row))]]
+    row, column = (np.concatenate([ends[column >= 0], np.arange(m)]) for ends in (row, column))
+    rows = np.zeros((m, -(-m // 64)), dtype=np.uint64)
+    np.bitwise_or.at(rows, (row, column >> 6), np.uint64(1) << (column & 63).astype(np.uint64))
+    return rows
+
+
+def min_fill_twin(scopes: Scopes, n: int) -> Elimination:
+    """The readable twin of ``min_fill(scopes, n, tries=1)``, for small graphs.
+
+    Of the nodes of least fill it takes the last. `min_fill` does too, once it has taken the leaves.
+    """
+    import networkx as nx
+
+    graph = nx.empty_graph(n)
+    for scope in scopes.lists():
+        graph.add_edges_from(combinations(scope, 2))
+
+    def fill(v: int) -> int:
+        return sum(not graph.has_edge(a, b) for a, b in combinations(graph[v], 2))
+
+    order, width = [], 0
+    while graph:
+        v = min(graph, key=lambda v: (fill(v), -v))
+        order.append(v)
+        width = max(width, len(graph[v]) + 1)
+        graph.add_edges_from(combinations(graph[v], 2))
+        graph.remove_node(v)
+    return Elimination(np.array(order, dtype=np.int64), width)
