@@ -1,0 +1,44 @@
+"""Columns of traits, matched to the tips."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from baselines.graph import Graph
+
+Columns = Mapping[str, Any]
+
+
+class Data:
+    """The rows that hold at least one value.
+
+    Attributes:
+        p: the number of traits.
+        tip: (rows,) the node of each row.
+        values, seen: (rows, p) the values, NaN where missing, and where they are not.
+        row, trait, y: (observed,) the row, the column and the value of each observation.
+        variable: (observed,) what each one measures, as ``node * p + trait``.
+    """
+
+    def __init__(self, graph: Graph, columns: Columns) -> None:
+        traits = [name for name in columns if name != "taxon"]
+        if "taxon" not in columns or not traits:
+            raise ValueError("expected a column named 'taxon' and at least one trait")
+        tip = np.array([graph.node(name) for name in columns["taxon"]], dtype=np.int64)
+        if not graph.is_tip[tip].all():
+            raise ValueError(f"{graph.names[tip[graph.is_tip[tip].argmin()]]} is not a tip")
+        values = np.empty((len(tip), len(traits)))
+        for j, name in enumerate(traits):
+            column = np.array(columns[name], dtype=float)
+            if column.shape != tip.shape or np.isinf(column).any():
+                raise ValueError(f"{name}: expected {len(tip)} finite or missing values")
+            values[:, j] = column
+
+        keep = ~np.isnan(values).all(axis=1)
+        self.p = len(traits)
+        self.tip, self.values = tip[keep], values[keep]
+        self.seen = ~np.isnan(self.values)
+        self.row, self.trait = np.nonzero(self.seen)
+        self.y = self.values[self.seen]
+        self.variable = self.tip[self.row] * self.p + self.trait

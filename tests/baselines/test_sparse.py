@@ -1,0 +1,66 @@
+"""What is particular to the sparse baseline: its bindings, its analysis and its scale."""
+
+import sys
+
+import numpy as np
+import pytest
+
+from baselines import NotApplicable, cholmod, dense
+from baselines.sparse import Sparse
+from tests.baselines.problems import BINDINGS, BM, EDGES, GAPS, MODELS, OU, needs_scikit_sparse
+
+UNIT = {"model": "bm", "mu": 0.0, "sigma": 1.0}
+
+
+@needs_scikit_sparse
+def test_scikit_sparse_is_preferred():
+    assert Sparse(EDGES, GAPS).binding == "scikit-sparse"
+
+
+def test_cvxopt_stands_in(monkeypatch):
+    from cvxopt.cholmod import options
+
+    monkeypatch.setitem(sys.modules, "sksparse.cholmod", None)
+    like = Sparse(EDGES, GAPS)
+    assert like.binding == "cvxopt"
+    assert like(BM) == pytest.approx(dense.loglik(EDGES, GAPS, BM), rel=1e-12)
+    assert options == {}
+    with pytest.raises(NotApplicable, match="needs scikit-sparse"):
+        Sparse(EDGES, GAPS, "scikit-sparse")
+
+
+@pytest.mark.parametrize("binding", BINDINGS)
+def test_the_analysis_is_done_once_with_full_blocks(binding, monkeypatch):
+    analysed, real = [], cholmod.BINDINGS[binding]
+    monkeypatch.setitem(cholmod.BINDINGS, binding, lambda m: analysed.append(m) or real(m))
+    like = Sparse(EDGES, GAPS, binding)
+    for params in (BM | {"sigma": np.eye(2)}, BM, OU, MODELS["eb"]):
+        assert like(params) == pytest.approx(dense.loglik(EDGES, GAPS, params), rel=1e-12)
+    assert len(analysed) == 1
+
+
+@pytest.mark.parametrize("binding", BINDINGS)
+def test_one_object_serves_models_with_different_patterns(binding):
+    like = Sparse(EDGES, GAPS, binding)
+    for params in MODELS.values():
+        assert like(params) == pytest.approx(dense.loglik(EDGES, GAPS, params), rel=1e-12)
+
+
+@pytest.mark.parametrize("binding", BINDINGS)
+def test_bare_returns_the_log_determinant(binding):
+    edges = [("r", "u", 1.0, 1.0), ("u", "A", 0.5, 1.0), ("u", "B", 0.25, 1.0)]
+    like = Sparse(edges, {"taxon": ["A", "B"], "x": [1.0, 2.0]}, binding)
+    bare = like.bare(UNIT)
+    like(UNIT | {"sigma": 5.0})
+    assert bare() == bare() == pytest.approx(np.log(1 + 2 + 4))
+
+
+@pytest.mark.parametrize("binding", BINDINGS)
+def test_a_long_chain_of_zero_lengths_is_a_star(binding):
+    n = 20_000
+    edges = [(f"v{i}", f"v{i + 1}", 0.0, 1.0) for i in range(n)]
+    edges += [("r", "v0", 2.0, 1.0)] + [(f"v{i + 1}", f"t{i}", 1.0, 1.0) for i in range(n)]
+    x = np.random.default_rng(0).normal(size=n)
+    want = -(n * np.log(2 * np.pi) + np.log(1 + 2 * n) + x @ x - 2 * x.sum() ** 2 / (1 + 2 * n)) / 2
+    like = Sparse(edges, {"taxon": [f"t{i}" for i in range(n)], "x": x}, binding)
+    assert like(UNIT) == pytest.approx(want, rel=1e-12)
