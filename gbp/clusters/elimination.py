@@ -12,7 +12,7 @@ from gbp.limits import require_memory
 
 # Tie-breaks are tried until they have handled this many nodes in all, or number _MOST_TRIES.
 _NODE_BUDGET = 40_000
-_MOST_TRIES = 48
+_MOST_TRIES = 32
 # With cliques this small a better order saves little, and gets _FEW_TRIES.
 _SMALL_CLIQUE = 12
 _FEW_TRIES = 4
