@@ -13,7 +13,16 @@ def default_k(scopes: Scopes, n: int, p: int) -> int:
 
     The search for k* stops once k* is known to be too large to be the answer.
     """
-    limit = _EXACT_DIMENSION // p if p <= _FEW_TRAITS else _NODES_PER_TRAIT * p
-    exact = min_fill(scopes, n, limit=limit)
-    k = _NODES_PER_TRAIT * p if exact is None else exact.width
+    exact = min_fill(scopes, n, limit=largest_exact_k(p))
+    return k_by_rule(scopes, None if exact is None else exact.width, p)
+
+
+def largest_exact_k(p: int) -> int:
+    """The largest k* for which the rule chooses a clique tree, with p traits."""
+    return _EXACT_DIMENSION // p if p <= _FEW_TRAITS else _NODES_PER_TRAIT * p
+
+
+def k_by_rule(scopes: Scopes, kstar: int | None, p: int) -> int:
+    """`default_k` given k*, which may be None if it is above `largest_exact_k`."""
+    k = kstar if kstar is not None and kstar <= largest_exact_k(p) else _NODES_PER_TRAIT * p
     return max(k, int(scopes.sizes.max(initial=1)))
