@@ -66,6 +66,11 @@ class Network:
         return tuple(map(self.labels.__getitem__, self.tips.tolist()))
 
     @cached_property
+    def tip_of(self) -> dict[str, int]:
+        """The node of each taxon."""
+        return dict(zip(self.taxa, self.tips.tolist(), strict=True))
+
+    @cached_property
     def names(self) -> tuple[str, ...]:
         """A unique name for every node.
 

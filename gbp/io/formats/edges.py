@@ -1,0 +1,90 @@
+"""What every format's reader returns, and what the readers share."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple, TypeVar
+
+from numpy.typing import ArrayLike
+
+from gbp.errors import warn
+from gbp.io.files import Document, placed
+from gbp.io.output import excerpt
+from gbp.network import Network, build_network
+
+Item = TypeVar("Item")
+
+
+class EdgeList(NamedTuple):
+    """The arguments of `build_network`, not yet validated."""
+
+    labels: Sequence[str]
+    parent: ArrayLike
+    child: ArrayLike
+    length: ArrayLike
+    gamma: ArrayLike
+    locate: Callable[[int], str] | None = None
+
+    def build(self, source: str, rescale_gamma: bool) -> Network:
+        labels, parent, child, length, gamma, locate = self
+        return build_network(
+            labels,
+            parent,
+            child,
+            length,
+            gamma,
+            rescale_gamma=rescale_gamma,
+            source=source,
+            locate=locate,
+        )
+
+
+class Edge(NamedTuple):
+    """An edge between two named vertices, and its place in the file."""
+
+    parent: str
+    child: str
+    length: float
+    gamma: float
+    place: str
+
+
+def join_edges(edges: Iterable[Edge], labels: Mapping[str, str]) -> EdgeList:
+    """Number the vertices of named edges. One that is not in `labels` is labelled by its name."""
+    edges = list(edges)
+    vertices = dict.fromkeys(name for edge in edges for name in (edge.parent, edge.child))
+    number = {name: v for v, name in enumerate(vertices)}
+    return EdgeList(
+        [labels.get(name, name) for name in vertices],
+        [number[edge.parent] for edge in edges],
+        [number[edge.child] for edge in edges],
+        [edge.length for edge in edges],
+        [edge.gamma for edge in edges],
+        lambda e: edges[e].place,
+    )
+
+
+def to_number(text: str) -> float:
+    """A number in a network file, or NaN if it is absent. Raises `ValueError` otherwise."""
+    if "_" in text:  # Python would read 1_0 as 10
+        raise ValueError(text)
+    return math.nan if text.strip() in ("", "NA") else float(text.replace("\N{MINUS SIGN}", "-"))
+
+
+def number_at(text: str, what: str, file: Document, place: str) -> float:
+    """Like `to_number`, with an error that says where."""
+    try:
+        return to_number(text)
+    except ValueError:
+        raise file.error(f"the {what} is {excerpt(text)}, expected a number", place) from None
+
+
+def choose(networks: Sequence[Item], index: int | None, file: Document) -> Item:
+    """The network that the user asked for, or else the first, with a warning if there are more."""
+    count = len(networks)
+    if index is None and count > 1:
+        message = f"read the first of {count:,} networks; --index picks another, and -1 the last"
+        warn(placed(message, file.source))
+    if not -count <= (index or 0) < count:
+        held = "one network, at index 0" if count == 1 else f"{count:,}, from 0 to {count - 1}"
+        raise file.error(f"no network has index {index}: the file holds {held}")
+    return networks[index or 0]

@@ -1,0 +1,66 @@
+"""Writing extended Newick."""
+
+import re
+from itertools import count
+
+import numpy as np
+
+from gbp.network import Network
+
+_NEEDS_QUOTES = re.compile(r"[\s()\[\]{}':;,#=\"\\\x00-\x1f\x7f-\x9f\ufeff]")
+_TAG = re.compile(r"(?:H|R|LGT)[0-9]+")
+
+
+def format_network(network: Network) -> str:
+    """Extended Newick that reads back with the same labels, lengths and gammas, to the bit.
+
+    A hybrid without a label gains one, such as ``H1``, since the format needs a tag.
+    """
+    labels = _tagged_labels(network)
+    ptr, edge_order = (array.tolist() for array in network.child_edges)
+    child, length, gamma = network.child.tolist(), network.length.tolist(), network.gamma.tolist()
+    is_hybrid = (np.diff(network.parent_ptr) > 1).tolist()
+    # A hybrid's children are written below its latest parent, which keeps parents first.
+    by_parent = np.lexsort((network.parent, network.child))
+    defining = [-1, *by_parent[network.parent_ptr[2:] - 1].tolist()]
+
+    pieces: list[str] = []
+    pending: list[str | int] = [labels[0] + ";", 0]  # text to write, or a node to open
+    while pending:
+        item = pending.pop()
+        if isinstance(item, str):
+            pieces.append(item)
+            continue
+        pieces.append("(")
+        closing = ")"
+        for e in reversed(edge_order[ptr[item] : ptr[item + 1]]):
+            v = child[e]
+            fields = f":{_number(length[e])}::{_number(gamma[e]) if is_hybrid[v] else ''}"
+            pending.append(labels[v] + fields.rstrip(":") + closing)
+            if e == defining[v] and ptr[v] < ptr[v + 1]:
+                pending.append(v)
+            closing = ","
+    return "".join(pieces)
+
+
+def _number(value: float) -> str:
+    return repr(value) if value == value else ""
+
+
+def _tagged_labels(network: Network) -> list[str]:
+    """Each node's label, quoted if need be, and with a tag of its own if it is a hybrid."""
+    labels = [
+        "'" + label.replace("'", "''") + "'" if _NEEDS_QUOTES.search(label) else label
+        for label in network.labels
+    ]
+    hybrids = network.hybrids.tolist()
+    taken = {label.rpartition("#")[2] for label in network.labels} if hybrids else set()
+    fresh = (tag for i in count(1) if (tag := f"H{i}") not in taken)
+    ptr, used = network.child_edges[0], set()
+    for v in hybrids:
+        if _TAG.fullmatch(labels[v]) and labels[v] not in used and ptr[v] < ptr[v + 1]:
+            used.add(labels[v])
+            labels[v] = f"#{labels[v]}"
+        else:
+            labels[v] += f"#{next(fresh)}"
+    return labels

@@ -1,0 +1,212 @@
+"""The syntax of Newick: parentheses, labels, fields, quotes and comments.
+
+The text is cut at every delimiter, and the tree follows from the sequence of delimiters by array
+operations. So there is no recursion, no Python per node and nothing to compile.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from gbp.arrays import Bools, Floats, Ints
+from gbp.errors import InputError
+from gbp.io.files import Document
+from gbp.io.formats.edges import to_number
+from gbp.io.output import excerpt
+from gbp.network.build import require_size
+
+# A quote opens only at the start of a word, so O'Brien needs none. Comments nest three deep.
+# What is never closed matches to the end of the text, which keeps every search linear.
+QUOTED = "|".join(rf"{q}(?<![^\s(),:;=\]]{q})(?:[^{q}]++|{q}{q})*+{q}?" for q in "'\"")
+COMMENT = r"\[(?:[^\[\]]++|\[(?:[^\[\]]++|\[[^\]]*+\]?)*+\]?)*+\]?"
+
+_ASIDE = re.compile(f"({QUOTED}|{COMMENT})")
+_DELIMITER = re.compile(f"{QUOTED}|{COMMENT}|([(),:])")
+_STATEMENT = re.compile(rf"(?:[^;'\"\[]++|{QUOTED}|{COMMENT}|['\"])*+")
+_OPEN, _CLOSE, _COMMA, _COLON, _ASIDE_MARK = b"(),:\0"
+_PLAIN_BYTES = bytes(set(range(256)) - set(b"(),:\0"))
+
+QUOTE_MARK = "\0"
+"""Stands in `Tree.labels` for quoted text, which is kept apart because it has no syntax."""
+
+
+@dataclass(frozen=True)
+class Tree:
+    """Newick as written: node 0 is the root, in preorder, and a hybrid occurs once per parent.
+
+    Attributes:
+        parent: (nodes,) each node's parent, -1 for the root.
+        is_leaf: (nodes,) whether it is written without children.
+        labels: (nodes,) the text before the first colon.
+        fields: the text after the first, second and third colon, as (nodes, texts).
+        quoted: per node, the text for which its label has `QUOTE_MARK`.
+        comments: per node, its comments run together.
+        place: gives a node's line and column.
+    """
+
+    file: Document
+    parent: Ints
+    is_leaf: Bools
+    labels: list[str]
+    fields: list[tuple[Ints, list[str]]]
+    quoted: dict[int, str]
+    comments: dict[int, str]
+    place: Callable[[int], str]
+
+    def error(self, message: str, node: int) -> InputError:
+        return self.file.error(message, self.place(node))
+
+    def unquote(self, text: str, node: int) -> str:
+        """Put a node's quoted text back into (part of) its label."""
+        return text.replace(QUOTE_MARK, self.quoted.get(node, ""))
+
+    def numbers(self, field: int, what: str) -> Floats:
+        """(nodes,) one field as numbers, NaN where it is absent."""
+        nodes, texts = self.fields[field]
+        values = np.full(len(self.parent), np.nan)
+        try:
+            convert = to_number if "" in texts or "_" in "".join(texts) else float
+            values[nodes] = np.fromiter(map(convert, texts), float, len(texts))
+        except ValueError:
+            for v, text in zip(nodes.tolist(), texts, strict=True):
+                values[v] = self.number(text, what, v)
+        return values
+
+    def number(self, text: str, what: str, node: int) -> float:
+        try:
+            return to_number(text)
+        except ValueError:
+            name = self.unquote(self.labels[node], node) or "a node"
+            found = excerpt(self.unquote(text, node).strip())
+            raise self.error(
+                f"the {what} above {name} is {found}, expected a number", node
+            ) from None
+
+
+def statement_end(text: str, start: int) -> int:
+    """The offset of the next semicolon outside quotes and comments, or the end of the text."""
+    match = _STATEMENT.match(text, start)
+    return match.end() if match else start
+
+
+def unquoted(word: str) -> str:
+    """A word without its quotes, if it has any."""
+    quote = word[:1]
+    return word[1:-1].replace(quote * 2, quote) if quote in ("'", '"') else word
+
+
+def parse_tree(file: Document, start: int, end: int) -> Tree:
+    """Parse the Newick in ``file.text[start:end]``, which stops before the semicolon."""
+
+    def place(word: int) -> str:
+        found = (m for m in _DELIMITER.finditer(file.text, start, end) if m[1])
+        return file.place(next(islice(found, word - 1, None)).end() if word else start)
+
+    marks, words, asides = _cut(file, start, end)
+    _check_grammar(marks, words, lambda message, word: file.error(message, place(word)))
+    node, parent = _nodes(marks)
+
+    # A label follows ')', or else '(' or ',' where no '(' comes next. Fields follow their label.
+    is_colon = marks == _COLON
+    at_label = np.flatnonzero(~is_colon & (np.append(marks[1:], _COMMA) != _OPEN))
+    label_word = np.empty(len(parent), dtype=np.int64)
+    label_word[node[at_label]] = at_label
+    at_field = np.flatnonzero(is_colon)
+    field = at_field - label_word[node[at_field]]
+    if (field > 3).any():
+        message = "too many colons, expected name:length:support:gamma; is a comma missing?"
+        raise file.error(message, place(at_field[(field > 3).argmax()]))
+
+    quoted: dict[int, str] = {}
+    comments: dict[int, list[str]] = {}
+    for word, aside in asides:
+        v = int(node[word])
+        if aside[0] == "[":
+            comments.setdefault(v, []).append(aside)
+        elif v in quoted:
+            raise file.error("two quoted names in a row; is a comma missing?", place(word))
+        else:
+            quoted[v] = unquoted(aside)
+    return Tree(
+        file,
+        parent,
+        marks[label_word] != _CLOSE,
+        list(map(str.strip, words[label_word].tolist())),
+        [(node[at], words[at].tolist()) for at in (at_field[field == k] for k in (1, 2, 3))],
+        quoted,
+        {v: "".join(texts) for v, texts in comments.items()},
+        lambda v: place(label_word[v]),
+    )
+
+
+def _cut(file: Document, start: int, end: int) -> tuple[np.ndarray, np.ndarray, list]:
+    """Cut the text at its delimiters, setting quotes and comments aside.
+
+    Returns the delimiters, led by an imaginary comma that starts the root; the word after each;
+    and each quote or comment, with the number of the word that it is in.
+    """
+    text = file.text[start:end]
+    pieces = _ASIDE.split(text) if any(c in text for c in "'\"[") else [text]
+    asides = pieces[1::2]
+    if asides and not pieces[-1] and not _is_closed(last := asides[-1]):
+        what = "comment" if last[0] == "[" else "quote"
+        raise file.error(f"this {what} is never closed", file.place(end - len(last)))
+
+    skeleton = "\0".join(pieces[::2]).encode(errors="replace").translate(None, _PLAIN_BYTES)
+    require_size(1 + skeleton.count(b"(") + skeleton.count(b","), file.source)
+    marks = np.frombuffer(b"," + skeleton, dtype=np.uint8)
+    is_aside = marks == _ASIDE_MARK
+    word_of_aside = np.flatnonzero(is_aside) - np.arange(1, len(asides) + 1)
+
+    pieces[1::2] = ["" if aside[0] == "[" else QUOTE_MARK for aside in asides]
+    text = "".join(pieces).replace("(", ",").replace(")", ",").replace(":", ",")
+    words = np.array(text.split(","), dtype=object)
+    return marks[~is_aside], words, list(zip(word_of_aside.tolist(), asides, strict=True))
+
+
+def _is_closed(aside: str) -> bool:
+    if aside[0] == "[":
+        return aside.count("[") == aside.count("]")
+    return aside.count(aside[0]) % 2 == 0
+
+
+def _check_grammar(
+    marks: np.ndarray, words: np.ndarray, error: Callable[[str, int], InputError]
+) -> None:
+    depth = np.cumsum((marks == _OPEN).view(np.int8) - (marks == _CLOSE), dtype=np.int32)
+    outside = (depth < 0) | ((depth == 0) & (marks == _COMMA))
+    if outside[1:].any():
+        word = int(outside[1:].argmax()) + 1
+        raise error(f"unbalanced parentheses: this '{chr(marks[word])}' has no '(' before it", word)
+    before = np.flatnonzero(marks[1:] == _OPEN)
+    misplaced = (marks[before] == _CLOSE) | (marks[before] == _COLON)
+    if misplaced.any() or "".join(words[before].tolist()).strip():
+        word = next(i for i, bad in zip(before, misplaced, strict=True) if bad or words[i].strip())
+        raise error(
+            "unexpected '(': a comma or semicolon is missing, or a name needs 'quotes'", word + 1
+        )
+    if depth[-1]:
+        raise error(
+            f"unbalanced parentheses: the network ends with {depth[-1]:,} '(' still open; "
+            "is the file cut short?",
+            len(marks) - 1,
+        )
+
+
+def _nodes(marks: np.ndarray) -> tuple[Ints, Ints]:
+    """The node that each word belongs to, and each node's parent."""
+    is_structure = marks != _COLON
+    marks = marks[is_structure]
+    opens, closes = marks == _OPEN, marks == _CLOSE
+    started = np.cumsum(~closes) - 1  # every '(' and ',' starts a node
+    # Sorted by depth, each '(' is followed by its own commas and its ')'.
+    depth = np.cumsum(opens.view(np.int8) - closes) + closes
+    by_depth = np.argsort(depth.astype(np.min_scalar_type(depth.max())), kind="stable")
+    opener = np.maximum.accumulate(np.where(opens[by_depth], np.arange(len(marks)), 0))
+    enclosing = np.empty_like(started)
+    enclosing[by_depth] = started[by_depth[opener]] - 1
+    node = np.where(closes, enclosing, started)
+    return node[np.cumsum(is_structure) - 1], enclosing[~closes]

@@ -1,0 +1,88 @@
+"""Reading and writing networks. Formats are told apart by content, never by file name."""
+
+import os
+from numbers import Integral
+
+from gbp.errors import InputError
+from gbp.io.files import Document, FilePath, decode, document, read_bytes
+from gbp.io.formats import newick, nexus
+from gbp.io.formats.edges import EdgeList
+from gbp.io.formats.newick_writer import format_network
+from gbp.io.output import replace_file
+from gbp.network import Network, transforms
+
+
+def read_network(
+    path: FilePath,
+    index: int | None = None,
+    rescale_gamma: bool = False,
+    *,
+    suppress_degree_two: bool = False,
+    raise_zero_lengths: bool = False,
+    fill_lengths: float | None = None,
+    fill_gammas: bool = False,
+    encoding: str | None = None,
+) -> Network:
+    """Read a network from a file in any of the supported formats, compressed or not.
+
+    Args:
+        path: the file.
+        index: which of several networks to take, from 0; -1 is the last. By default the first,
+            with a warning if there are others.
+        rescale_gamma: divide each hybrid's gammas by their sum, however far from one it is.
+        suppress_degree_two: remove nodes with one parent and one child, joining their edges.
+        raise_zero_lengths: give edges of length zero the smallest positive length.
+        fill_lengths: the length of edges that have none.
+        fill_gammas: share a hybrid's inheritance equally among edges that have no gamma.
+        encoding: the file's encoding, where it is neither Unicode nor Windows-1252.
+
+    Raises:
+        InputError: the file cannot be read, or does not hold a valid network.
+    """
+    data, source = read_bytes(path), os.fspath(path)
+    edges = _edge_list(decode(data, source, encoding), index)
+    network = edges.build(source, rescale_gamma)
+    return _prepared(network, suppress_degree_two, raise_zero_lengths, fill_lengths, fill_gammas)
+
+
+def parse_network(
+    text: str,
+    index: int | None = None,
+    rescale_gamma: bool = False,
+    *,
+    suppress_degree_two: bool = False,
+    raise_zero_lengths: bool = False,
+    fill_lengths: float | None = None,
+    fill_gammas: bool = False,
+) -> Network:
+    """Read a network from a string. The options are those of `read_network`."""
+    if not isinstance(text, str):
+        raise InputError(f"expected a network as text, got {type(text).__name__}")
+    network = _edge_list(document(text), index).build("", rescale_gamma)
+    return _prepared(network, suppress_degree_two, raise_zero_lengths, fill_lengths, fill_gammas)
+
+
+def write_network(network: Network, path: FilePath) -> None:
+    """Write a network as extended Newick. The file is replaced whole or not at all."""
+    with replace_file(path) as file:
+        file.write(format_network(network) + "\n")
+
+
+def _edge_list(file: Document, index: int | None) -> EdgeList:
+    if not isinstance(index, Integral | None):
+        raise InputError(f"index is {index!r}, expected a whole number")
+    if nexus.recognises(file):
+        return nexus.read(file, index)
+    return newick.read(file, index)
+
+
+def _prepared(
+    network: Network, suppress: bool, raise_zeros: bool, length: float | None, share: bool
+) -> Network:
+    if length is not None:
+        network = transforms.fill_lengths(network, length)
+    if share:
+        network = transforms.fill_gammas(network)
+    if suppress:
+        network = transforms.suppress_degree_two(network)
+    return transforms.raise_zero_lengths(network) if raise_zeros else network

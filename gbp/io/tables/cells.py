@@ -1,0 +1,96 @@
+"""A table before its columns have a meaning, and what a single cell may hold."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gbp.arrays import Floats, Ints
+from gbp.errors import InputError
+from gbp.io.files import placed
+from gbp.io.output import unguarded
+
+Column = Sequence[str] | Floats
+
+MISSING = frozenset(
+    ["", "?", ".", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", "\N{MINUS SIGN}", "*", "\\n"]
+    + ["na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "-nan", "nd", "n.d.", "n/d"]
+    + ["null", "none", "missing", "unknown"]
+)
+"""The spellings of a missing value, in lower case."""
+
+_TAXON_HEADING = re.compile(
+    r"#?\s*(?:tax(?:on|a)|species|sp{1,2}\.?|tips?|lea(?:f|ves)|otu|binomial|scientific|"
+    r"population|sample|names?|labels?)(?:[\s._-]?(?:names?|labels?|id))?",
+    re.I,
+)
+_LIKE_A_NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d.,'\u2019\xa0\u202f]*(?:[eE][-+\u2212]?\d+)?")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Headings, and columns of equal length.
+
+    Attributes:
+        lines: (rows + 1,) the line of the header and of each row; None for a table in memory.
+        decimal: the decimal mark, if the user gave it.
+        likely_decimal: the mark that the separator suggests, for numbers such as ``1,234``.
+    """
+
+    header: Sequence[str]
+    columns: Sequence[Column]
+    source: str = ""
+    lines: Ints | None = None
+    decimal: str | None = None
+    likely_decimal: str | None = None
+
+    def place(self, row: int) -> str:
+        return f"row {row + 1}" if self.lines is None else f"line {self.lines[row + 1]}"
+
+    def error(self, message: str, row: int | None = None) -> InputError:
+        return InputError(placed(message, self.source, "" if row is None else self.place(row)))
+
+    def heading(self, column: int) -> str:
+        """What to call a column in a message."""
+        return self.header[column] or f"number {column + 1}"
+
+    def names(self, column: int, most: int | None = None) -> Sequence[str]:
+        """The first `most` cells of a column, as names."""
+        cells = self.columns[column][:most]
+        if isinstance(cells, np.ndarray):
+            return [as_text(cell) for cell in cells.tolist()]
+        guarded = self.lines is not None and "'" in "".join(cells)
+        return [unguarded(cell) for cell in cells] if guarded else cells
+
+    def without_header(self) -> "Table":
+        """The table of a file whose first line turned out to be data."""
+        assert self.lines is not None
+        return replace(
+            self,
+            header=[f"column{j + 1}" for j in range(len(self.header))],
+            columns=[[top, *cells] for top, cells in zip(self.header, self.columns, strict=True)],
+            lines=np.append(0, self.lines),
+        )
+
+
+def as_text(value: object) -> str:
+    """A cell of a sheet or a data frame as a file would have it. The taxon 7.0 is ``7``."""
+    if isinstance(value, float):
+        return "" if value != value else str(value).removesuffix(".0")
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return "" if value is None else str(value)
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in MISSING
+
+
+def looks_like_number(cell: str) -> bool:
+    """Whether a cell is a number in some country's notation."""
+    return bool(_LIKE_A_NUMBER.fullmatch(cell.strip()))
+
+
+def is_taxon_heading(cell: str) -> bool:
+    return bool(_TAXON_HEADING.fullmatch(cell.strip()))

@@ -1,0 +1,117 @@
+"""Matching the rows of a table to the tips of a network."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gbp.arrays import Floats, Ints
+from gbp.errors import InputError, listing, warn
+from gbp.io.files import placed
+from gbp.io.output import excerpt
+from gbp.io.tables import frames
+from gbp.io.tables.names import NO_TIP, SEVERAL_TIPS, TipFinder
+from gbp.io.tables.roles import find_taxa
+from gbp.io.tables.traits import Traits, interpret
+from gbp.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class TipData:
+    """Trait values, each row at its tip of one network.
+
+    Attributes:
+        node: (rows,) the tip of each row. Rows that share one are individuals.
+        values: (rows, p) NaN where a value is missing.
+        names: the names of the p traits.
+        source: the file that it came from, for messages, or ``""``.
+    """
+
+    node: Ints
+    values: Floats
+    names: tuple[str, ...]
+    source: str = ""
+
+    def to_dict(self, network: Network) -> dict[str, list[Any]]:
+        """The columns, ``taxon`` first and spelt as in the network, with None where missing."""
+        return self._traits(network).to_dict()
+
+    def _traits(self, network: Network) -> Traits:
+        taxa = [network.labels[v] for v in self.node.tolist()]
+        return Traits(taxa, self.names, self.values, self.source)
+
+
+def match_traits(
+    network: Network,
+    data: Any,
+    *,
+    columns: Sequence[str] | None = None,
+    drop_unmatched: bool = False,
+) -> TipData:
+    """Give each row of a table its tip. A tip without a row is missing, with a warning.
+
+    Names match exactly, or else but for underscores, spacing, case and Unicode normal form.
+
+    Args:
+        data: `Traits`, a data frame or a dict of columns. `TipData` is already matched.
+        columns: the traits to keep, in order.
+        drop_unmatched: leave out the rows that have no tip, which are otherwise an error.
+    """
+    if isinstance(data, TipData):
+        if columns is None:
+            return data
+        kept = data._traits(network).select(columns)
+        return replace(data, values=kept.values, names=tuple(kept.names))
+    finder = TipFinder(network)
+    traits = _traits_for(finder, data, columns)
+    node = finder.find(traits.taxa)
+    for row in np.flatnonzero(node == SEVERAL_TIPS)[:1].tolist():
+        rivals = finder.rivals(traits.taxa[row])
+        message = (
+            f"{excerpt(traits.taxa[row])} could be any of the tips {listing(rivals, len(rivals))}"
+        )
+        raise InputError(_placed(f"{message}; spell it as the network does", traits, row))
+    matched = node != NO_TIP
+    if len(rows := np.flatnonzero(~matched)):
+        if not (drop_unmatched and matched.any()):
+            raise _unmatched_error(finder, traits, rows)
+        shown = listing((traits.taxa[row] for row in rows), len(rows))
+        warn(placed(f"dropped the rows that have no tip: {shown}", traits.source))
+    has_row = np.zeros(network.n_nodes, dtype=bool)
+    has_row[node[matched]] = True
+    if len(bare := network.tips[~has_row[network.tips]]):
+        shown = listing((network.labels[v] for v in bare), len(bare))
+        warn(placed(f"tips that have no row are taken as missing: {shown}", traits.source))
+    return TipData(node[matched], traits.values[matched], tuple(traits.names), traits.source)
+
+
+def _traits_for(finder: TipFinder, data: Any, columns: Sequence[str] | None) -> Traits:
+    """The data as traits whose taxa are from the column that matches the tips."""
+    if not isinstance(data, Traits):
+        return interpret(frames.read(data), finder, None, columns)
+    origin = data._origin
+    if origin and origin.is_guess and find_taxa(origin.table, None, finder) != origin.taxa:
+        data = interpret(origin.table, finder, None, origin.wanted)
+    return data if columns is None else data.select(columns)
+
+
+def _placed(message: str, traits: Traits, row: int) -> str:
+    place = traits._origin.place(row) if traits._origin else f"row {row + 1}"
+    return placed(message, traits.source, place)
+
+
+def _unmatched_error(finder: TipFinder, traits: Traits, rows: Ints) -> InputError:
+    names = list(dict.fromkeys(traits.taxa[row] for row in rows.tolist()))
+    described = (
+        f"{excerpt(name, 100)} (the nearest tip is {finder.nearest(name)})"
+        if name.strip()
+        else "a row without a name"
+        for name in names
+    )
+    if len(rows) == len(traits.taxa):
+        advice = "no column matches the tips, so check that the two files belong together"
+    else:
+        advice = "correct the spelling, or leave such rows out with --drop-unmatched"
+    message = f"the network has no tip for {listing(described, len(names))}; {advice}"
+    return InputError(_placed(message, traits, int(rows[0])))

@@ -1,0 +1,142 @@
+"""The role of each column: the taxa, a trait, or neither."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gbp.errors import listing, warn
+from gbp.io.files import placed
+from gbp.io.tables.cells import Table, is_missing, is_taxon_heading, looks_like_number
+from gbp.io.tables.names import NO_TIP, TipFinder, loose
+from gbp.io.tables.numbers import is_all_text
+
+_SAMPLE_ROWS = 1000
+# What pandas, R and readr call a column of row names after reading it without a heading.
+_NO_HEADING = re.compile(r"|Unnamed: \d+|\.\.\.\d+")
+
+
+class Taxa(NamedTuple):
+    """Where a table has its taxa, and whether its first line is one of them and not a header."""
+
+    column: int
+    in_header: bool
+
+
+def find_taxa(table: Table, heading: str | None, finder: TipFinder | None) -> Taxa:
+    """Take the column named `heading`, or the one that matches the tips, or the likeliest."""
+    if len(table.header) < 2:
+        raise table.error(
+            f"found {len(table.header)} column, expected taxa and at least one trait, separated "
+            "by commas, semicolons, tabs or spaces"
+        )
+    if heading is not None:
+        return Taxa(column_named(table.header, heading, table), False)
+    column = _matching_column(table, finder) if finder else None
+    if column is None:
+        column = max(range(len(table.header)), key=lambda j: _likeness(table, j))
+    return Taxa(column, _starts_with_data(table, column, finder))
+
+
+def _likeness(table: Table, column: int) -> tuple[bool, float, bool]:
+    """How much a column looks like taxa, without the tips to go by."""
+    heading, cells = table.header[column], table.names(column, _SAMPLE_ROWS)
+    texts = {cell for cell in cells if not (is_missing(cell) or looks_like_number(cell))}
+    is_named = is_taxon_heading(heading)
+    variety = len(texts) / max(len(cells), 1)
+    return heading.lower() == "taxon", is_named + (variety > 0) * (1 + variety), is_named
+
+
+def _matching_column(table: Table, finder: TipFinder) -> int | None:
+    """The column with the most tips in it, if any has some."""
+    everything = range(len(table.header))
+    for most in _SAMPLE_ROWS, None:
+        names = [table.names(j, most) for j in everything]
+        tips = [finder.exactly(column) for column in names]
+        if not any((found >= 0).all() for found in tips):
+            tips = [finder.find(column) for column in names]
+        counts = [np.count_nonzero(found != NO_TIP) for found in tips]
+        if max(counts):
+            break
+    else:
+        return None
+    # Row numbers, or a trait of small whole numbers, may match numbered tips by chance.
+    named = [j for j in everything if counts[j] and is_taxon_heading(table.header[j])]
+    by_chance = all(map(looks_like_number, names[int(np.argmax(counts))]))
+    pool = named if named and by_chance else everything
+    best = [j for j in pool if counts[j] == max(counts[k] for k in pool)]
+    best = [j for j in best if j in named] or best
+    best = [j for j in best if not _is_row_count(table, j)] or best
+    if any((tips[j] != tips[best[0]]).any() for j in best):
+        shown = listing(map(table.heading, best), len(best))
+        raise table.error(f"the columns {shown} all match the tips; name one with --taxon-column")
+    return best[0]
+
+
+def _is_row_count(table: Table, column: int) -> bool:
+    """Whether a column is the row numbers that R or pandas adds."""
+    if not _NO_HEADING.fullmatch(table.header[column]):
+        return False
+    cells = list(table.names(column, _SAMPLE_ROWS))
+    return any(cells == [str(i + start) for i in range(len(cells))] for start in (0, 1))
+
+
+def _starts_with_data(table: Table, column: int, finder: TipFinder | None) -> bool:
+    """Whether what was taken for the header of a file is a row of data."""
+    name = table.header[column]
+    if table.lines is None or not name or is_taxon_heading(name):
+        return False
+    others = [h for j, h in enumerate(table.header) if j != column and not is_all_text(table, j)]
+    if not others or not all(looks_like_number(h) or is_missing(h) for h in others):
+        return False
+    if finder and finder.find([name])[0] != NO_TIP:
+        return True
+    return not all(h.isdigit() or is_missing(h) for h in others)  # years make good headings
+
+
+def column_named(header: Sequence[str], name: str, table: Table) -> int:
+    """The column with a heading: exactly, or else but for spacing and case."""
+    found = [j for j, heading in enumerate(header) if heading == name]
+    found = found or [j for j, heading in enumerate(header) if loose(heading) == loose(str(name))]
+    if len(found) != 1:
+        named = list(filter(None, header))
+        raise table.error(
+            f"{'several columns are' if found else 'no column is'} named {name}; "
+            f"the table has {listing(named, len(named), most=20)}"
+        )
+    return found[0]
+
+
+def trait_columns(table: Table, taxon: int, wanted: Sequence[str] | None) -> list[int]:
+    """The columns that the user chose, or else those with numbers."""
+    if wanted is not None:
+        chosen = [column_named(table.header, name, table) for name in wanted]
+        if taxon in chosen:
+            raise table.error(f"the column {table.heading(taxon)} holds the taxa, not a trait")
+        return chosen
+    ignored: dict[str, list[str]] = {}
+    chosen = []
+    for j in range(len(table.header)):
+        if j == taxon or _is_row_count(table, j):
+            continue
+        if reason := _why_not_a_trait(table, j):
+            ignored.setdefault(reason, []).append(table.heading(j))
+        else:
+            chosen.append(j)
+    notes = [f"{listing(names, len(names))} ({reason})" for reason, names in ignored.items()]
+    if not chosen:
+        raise table.error("; ".join(["no column of numbers to take as a trait", *notes]))
+    if notes:
+        warn(placed(f"ignored the columns that are not traits: {'; '.join(notes)}", table.source))
+    return chosen
+
+
+def _why_not_a_trait(table: Table, column: int) -> str:
+    cells = table.columns[column]
+    if is_all_text(table, column):
+        return "all text"
+    if _NO_HEADING.fullmatch(table.header[column]):
+        return "no heading"
+    is_blank = not isinstance(cells, np.ndarray) and not any(map(str.strip, cells))
+    return "empty" if is_blank and table.lines is not None else ""

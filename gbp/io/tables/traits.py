@@ -1,0 +1,181 @@
+"""Trait values by taxon, and the ways to get and to save them."""
+
+import gc
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from gbp.arrays import Floats
+from gbp.errors import InputError, warn
+from gbp.io.files import FilePath, decode, placed, read_bytes
+from gbp.io.output import write_csv
+from gbp.io.tables import delimited, frames, workbook
+from gbp.io.tables.cells import Table, as_text
+from gbp.io.tables.names import TipFinder
+from gbp.io.tables.numbers import to_numbers
+from gbp.io.tables.roles import Taxa, column_named, find_taxa, trait_columns
+from gbp.network import Network
+
+_SENTINELS = (-999, -9999, -99999)
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The table behind some traits, kept so that the tips can correct a guess at its taxa."""
+
+    table: Table
+    taxa: Taxa
+    is_guess: bool
+    wanted: Sequence[str] | None
+
+    def place(self, row: int) -> str:
+        return self.table.place(row - self.taxa.in_header)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Traits:
+    """A table of continuous traits.
+
+    Attributes:
+        taxa: the taxon of each row. Rows that share one are individuals.
+        names: the names of the p traits.
+        values: (rows, p) NaN where a value is missing.
+        source: the file that it came from, for messages, or ``""``.
+    """
+
+    taxa: Sequence[str]
+    names: Sequence[str]
+    values: Floats
+    source: str = ""
+    _origin: Origin | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        taxa, names = _texts(self.taxa), _texts(self.names)
+        try:
+            values = np.array(self.values, dtype=float, order="C")
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"trait values must be numbers: {error}") from None
+        if values.ndim == 1 and len(names) == 1:
+            values = values[:, None]
+        if values.shape != (len(taxa), len(names)) or not names:
+            raise InputError(
+                f"values have shape {values.shape}, expected a row for each of {len(taxa)} taxa "
+                f"and a column for each of {len(names)} traits, at least one"
+            )
+        if repeated := [name for name, count in Counter(names).items() if count > 1]:
+            raise InputError(placed(f"two traits are named {repeated[0]}", self.source))
+        for row, j in np.argwhere(np.isinf(values))[:1].tolist():
+            raise InputError(f"{names[j]} of {taxa[row]} is infinite, expected a finite number")
+        for name, value in ("taxa", taxa), ("names", names), ("values", values):
+            object.__setattr__(self, name, value)
+
+    def __repr__(self) -> str:
+        return f"<Traits: {len(self.taxa)} rows of {', '.join(self.names)}>"
+
+    def to_dict(self) -> dict[str, list[Any]]:
+        """The columns, ``taxon`` first, with None for a missing value."""
+        if "taxon" in self.names:
+            raise InputError("a trait is named taxon, which is the key of the taxa; rename it")
+        columns = np.where(np.isnan(self.values), None, self.values).T.tolist()  # type: ignore[call-overload]
+        return {"taxon": list(self.taxa), **dict(zip(self.names, columns, strict=True))}
+
+    def select(self, names: Sequence[str]) -> "Traits":
+        """Some of the traits, in the order given."""
+        table = Table(self.names, [], self.source)
+        picked = [column_named(self.names, name, table) for name in _texts(names)]
+        names = [self.names[j] for j in picked]
+        origin = self._origin and replace(self._origin, wanted=names)
+        return Traits(self.taxa, names, self.values[:, picked], self.source, _origin=origin)
+
+
+def _texts(items: Sequence[Any]) -> tuple[str, ...]:
+    texts = (items,) if isinstance(items, str) else tuple(items)
+    return texts if set(map(type, texts)) <= {str} else tuple(map(as_text, texts))
+
+
+def read_traits(
+    path: FilePath,
+    network: Network | None = None,
+    *,
+    taxon: str | None = None,
+    columns: Sequence[str] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Traits:
+    """Read a table of traits from delimited text or an xlsx workbook, compressed or not.
+
+    Args:
+        path: the file.
+        network: its tips identify the taxon column. Without it the column is guessed, and checked
+            when the table meets a network.
+        taxon: the heading of the taxon column.
+        columns: the traits, in order. By default, every column of numbers.
+        decimal: ``"."`` or ``","``, where the numbers leave it in doubt.
+        encoding: the file's encoding, where it is neither Unicode nor Windows-1252.
+        sheet: the sheet of a workbook. By default, the first that has numbers.
+
+    Raises:
+        InputError: the file cannot be read, or is faulty or ambiguous.
+    """
+    if decimal not in (None, ".", ","):
+        raise InputError(f"the decimal mark is {decimal!r}, expected '.' or ','")
+    data, source = read_bytes(path), os.fspath(path)
+    with _without_collection():
+        if workbook.recognises(data):
+            table = workbook.read(data, source, sheet)
+        else:
+            table = replace(delimited.read(decode(data, source, encoding)), decimal=decimal)
+    return interpret(table, TipFinder(network) if network else None, taxon, columns)
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Pause the garbage collector, which would go through a million rows again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def as_traits(data: Any) -> Traits:
+    """Traits from a data frame (taxa in a column or the index) or a dict of columns."""
+    return data if isinstance(data, Traits) else interpret(frames.read(data), None, None, None)
+
+
+def interpret(
+    table: Table, finder: TipFinder | None, taxon: str | None, wanted: Sequence[str] | None
+) -> Traits:
+    """Tell the taxa and the traits in a table from its other columns, and convert them."""
+    wanted = None if wanted is None else _texts(wanted)
+    found = find_taxa(table, taxon, finder)
+    origin = Origin(table, found, taxon is None and finder is None, wanted)
+    if found.in_header:
+        table = table.without_header()
+        warn(placed("the table has no header, so its columns are numbered", table.source))
+    taxa = table.names(found.column)
+    if not taxa:
+        raise table.error("the table has a header and no rows")
+    chosen = trait_columns(table, found.column, wanted)
+    values = to_numbers(table, chosen, taxa)
+    for row, j in np.argwhere(np.isin(values, _SENTINELS))[:1].tolist():
+        message = f"{values[row, j]:g} was read as a number; write NA if it means missing"
+        warn(placed(message, table.source, table.place(row)))
+    if not origin.is_guess:  # the cells have served, and may be large
+        origin = replace(origin, table=replace(origin.table, columns=[]))
+    return Traits(taxa, [table.header[j] for j in chosen], values, table.source, _origin=origin)
+
+
+def write_traits(traits: Any, path: FilePath) -> None:
+    """Write traits as CSV, with ``NA`` where missing. The file is replaced whole or not at all."""
+    traits = as_traits(traits)
+    rows = zip(traits.taxa, *traits.values.T.tolist(), strict=True)
+    write_csv(path, ["taxon", *traits.names], rows)
