@@ -11,7 +11,7 @@ from gbp.jit import lean_kernel
 def sorted_sets(owner: Ints, nodes: Ints, count: int, n: int) -> Scopes:
     """`count` sets in increasing order, of which set ``owner[i]`` has ``nodes[i]``."""
     bits = int(n).bit_length()
-    keys = np.sort((owner << bits) | nodes)
+    keys = np.sort((owner << bits) | nodes, kind="stable")  # which is quick if nearly sorted
     return Scopes(pointers(np.bincount(owner, minlength=count)), keys & ((1 << bits) - 1))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from gbp.arrays import Ints, owners, pointers
 from gbp.clusters import greedy
+from gbp.clusters.minors import proves_wider
 from gbp.clusters.scopes import Scopes
 from gbp.limits import require_memory
 
@@ -16,6 +17,8 @@ _MOST_TRIES = 32
 # With cliques this small a better order saves little, and gets _FEW_TRIES.
 _SMALL_CLIQUE = 12
 _FEW_TRIES = 4
+# On a graph this large, a lower bound may show at once that the limit will be passed.
+_LARGE_CORE = 10_000
 # Minimum degree takes over at a clique of this size, once min-fill has done this much work.
 _DENSE_CLIQUE = 100
 _PATIENCE = 100_000_000
@@ -71,31 +74,40 @@ def min_fill(
     Returns:
         The elimination, which does not depend on `limit`, or None if its width is over `limit`.
     """
-    if limit is not None and limit < scopes.sizes.max(initial=0):
+    limit = n if limit is None else limit
+    if limit < scopes.sizes.max(initial=min(n, 1)):
         return None
-    order, width = order_within(scopes, n, n if limit is None else limit, seed, tries)
-    return None if width is None else Elimination(order, width)
+    leaves, core, core_scopes = _peel(scopes, n)
+    if len(core) == 0:
+        return Elimination(leaves, int(scopes.sizes.max(initial=min(n, 1))))
+    if len(core) > _LARGE_CORE and proves_wider(core_scopes, len(core), limit):
+        return None
+    best = _best_attempt(core_scopes, len(core), limit, seed, tries)
+    if not best.finished or best.width > limit:
+        return None
+    return Elimination(np.concatenate([leaves, core[best.order]]), best.width)
 
 
-def order_within(
-    scopes: Scopes, n: int, limit: int, seed: int = 0, tries: int | None = None
-) -> tuple[Ints, int | None]:
-    """The order and width of `min_fill`, or past `limit` a cheaper order and None.
+def order_within(scopes: Scopes, n: int, limit: int) -> Ints:
+    """The order of `min_fill` if its width is within `limit`, and otherwise a cheaper one.
 
     The cheaper order is min-fill as far as it went, then the other nodes by their degree there.
     """
-    order = np.empty(n, dtype=np.int64)
-    degree = np.zeros(n, dtype=np.int64)
+    leaves, core, core_scopes = _peel(scopes, n)
+    if len(core) == 0:
+        return leaves
+    best = _best_attempt(core_scopes, len(core), limit, seed=0, tries=None)
+    return np.concatenate([leaves, core[best.order]])
+
+
+def _peel(scopes: Scopes, n: int) -> tuple[Ints, Ints, Scopes]:
+    """The nodes that go as leaves, in order; the others; and the scopes among those others."""
+    order, degree = np.empty(n, dtype=np.int64), np.zeros(n, dtype=np.int64)
     peeled = greedy.peel(scopes.ptr, scopes.nodes, degree, np.zeros_like(degree), order)
-    width = max(int(scopes.sizes.max(initial=0)), min(n, 1))
-    if peeled < n:
-        core = np.flatnonzero(degree != greedy.GONE)
-        best = _best_attempt(_restrict(scopes, core, n), len(core), min(int(limit), n), seed, tries)
-        order[peeled:] = core[best.order]
-        if not best.finished:
-            return order, None
-        width = best.width
-    return order, width if width <= limit else None
+    core = np.flatnonzero(degree != greedy.GONE)
+    if len(core) == 0:
+        return order, core, Scopes(pointers(core), core)
+    return order[:peeled], core, _restrict(scopes, core, n)
 
 
 def _restrict(scopes: Scopes, kept: Ints, n: int) -> Scopes:
@@ -103,7 +115,7 @@ def _restrict(scopes: Scopes, kept: Ints, n: int) -> Scopes:
     position = np.full(n, -1)
     position[kept] = np.arange(len(kept))
     nodes = position[scopes.nodes]
-    sizes = np.diff(pointers(nodes >= 0)[scopes.ptr])
+    sizes = np.bincount(owners(scopes.ptr)[nodes >= 0], minlength=len(scopes.ptr) - 1)
     wanted = np.repeat(sizes > 1, scopes.sizes) & (nodes >= 0)
     return Scopes(pointers(sizes[sizes > 1]), nodes[wanted])
 
@@ -111,8 +123,7 @@ def _restrict(scopes: Scopes, kept: Ints, n: int) -> Scopes:
 def _best_attempt(scopes: Scopes, n: int, limit: int, seed: int, tries: int | None) -> _Attempt:
     # How many tries are made never depends on `limit`, so that the result does not either.
     most = min(_MOST_TRIES, _NODE_BUDGET // n) if tries is None else tries
-    if most > 1:
-        limit = max(limit, _SMALL_CLIQUE)
+    limit = min(int(max(limit, _SMALL_CLIQUE) if most > 1 else limit), n)
     search = _Search(scopes, n)
     best = search.run(np.arange(n - 1, -1, -1), limit)
     if tries is None and best.finished and best.width <= _SMALL_CLIQUE:

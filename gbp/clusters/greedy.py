@@ -225,6 +225,11 @@ def _count_bits(word: np.uint64) -> int:
     return np.int64((word + (word >> np.uint64(32))) & np.uint64(0x7F))  # type: ignore[return-value]
 
 
+@inlined
+def _has(row: Words, v: int) -> bool:
+    return (row[v >> 6] >> np.uint64(v & 63)) & np.uint64(1) != 0
+
+
 @lean_kernel
 def eliminate_dense(
     rows: Words, size: Ints, gone: Bools, limit: int, order: Ints, sizes: Ints
@@ -248,14 +253,19 @@ def eliminate_dense(
                     order[n - least], sizes[n - least] = u, least
                     least -= 1
             break
+        # A member of the last clique with no neighbour outside it adds no edge.
+        fills = not (step > 0 and least < sizes[step - 1] and _has(rows[order[step - 1]], v))
         order[step], sizes[step], gone[v] = v, least, True
         clique = rows[v]
         for u in range(n):
-            if not gone[u] and (clique[u >> 6] >> np.uint64(u & 63)) & np.uint64(1):
-                row, count = rows[u], 0
-                for w in range(len(row)):
-                    row[w] |= clique[w]
-                    count += _count_bits(row[w])
+            if _has(clique, u) and not gone[u]:
+                row = rows[u]
+                if fills:
+                    count = 0
+                    for w in range(len(row)):
+                        row[w] |= clique[w]
+                        count += _count_bits(row[w])
+                    size[u] = count
                 row[v >> 6] ^= np.uint64(1) << np.uint64(v & 63)
-                size[u] = count - 1
+                size[u] -= 1
     return True

@@ -39,7 +39,7 @@ def join_graph(scopes: Scopes, n: int, k: int) -> ClusterGraph:
     """
     require_k(scopes, k)
     k = min(int(k), max(n, 1))
-    order, _ = order_within(scopes, n, max(k, _CHEAP_CLIQUE) if n <= _FEW_NODES else k)
+    order = order_within(scopes, n, max(k, _CHEAP_CLIQUE) if n <= _FEW_NODES else k)
     return mini_bucket_graph(scopes, order, k)
 
 
@@ -134,10 +134,7 @@ def _split_buckets(
                     new = 0
                     for at in range(item[i, START], item[i, START] + item[i, SIZE]):
                         new += mark[pool[at]] != n_items
-                    if taken < 0:
-                        score = new
-                    else:
-                        score = (item[i, SIZE] - new) * (k + 1) + k - new
+                    score = new if taken < 0 else (item[i, SIZE] - new) * (k + 1) + k - new
                     if size + new <= k and score > best_score:
                         best, before_best, best_score = i, before, score
                     i, before = item[i, NEXT], i

@@ -29,18 +29,20 @@ def spanning_trees(graph: ClusterGraph) -> Schedule:
     """Spanning trees (forests, if the graph is disconnected) that together cover every edge.
 
     Each is a minimum spanning tree, by Kruskal's algorithm, where an edge weighs the number of
-    earlier trees that use it. The root is a cluster that holds the first node.
+    earlier trees that use it. Ties go to the larger sepset, then to the later edge: on join graphs
+    that takes fewer trees. The root is a cluster that holds the first node.
     """
     ends = np.ascontiguousarray(graph.edges, dtype=np.int64).ravel()
     ptr, nodes = graph.clusters
     count = len(ptr) - 1
     root = int(np.searchsorted(ptr, nodes.argmin(), side="right")) - 1 if len(nodes) else 0
     uses = np.zeros(len(graph.edges), dtype=np.int32)
+    preferred = np.argsort(graph.sepsets.sizes, kind="stable")[::-1]
     leader, head, stack, walk = np.empty((4, count), dtype=np.int64)
     following = np.empty_like(ends)
     arcs, n_trees = [ends[:0]], 0
     while not uses.all():
-        lightest_first = np.argsort(uses, kind="stable")
+        lightest_first = preferred[np.argsort(uses[preferred], kind="stable")]
         down = walk[: _walk_tree(ends, lightest_first, root, leader, head, following, stack, walk)]
         uses[down >> 1] += 1
         arcs += [down[::-1] ^ 1, down.copy()]
