@@ -1,0 +1,124 @@
+"""From the shared options to a network, a table, a model and a cluster graph."""
+
+import argparse
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from gbp.clusters.build import GRAPH_KINDS
+from gbp.errors import InputError, TooLargeError, listing, warn
+from gbp.inference.cluster_graph import number_clusters
+from gbp.inference.engines import Graph
+from gbp.inference.problem import model_columns
+from gbp.io import TipData, match_traits, read_json, read_network, read_traits
+from gbp.models import Model, model_from_dict
+from gbp.network import Network
+
+
+def load_network(args: argparse.Namespace, *, complete: bool = True) -> Network:
+    """The network. It must have all its lengths and gammas if `complete`."""
+    network = read_network(
+        args.network,
+        args.index,
+        args.rescale_gamma,
+        suppress_degree_two=args.suppress_degree_two,
+        raise_zero_lengths=args.raise_zero_lengths,
+        fill_lengths=args.fill_lengths,
+        fill_gammas=args.fill_gammas,
+        encoding=args.encoding,
+    )
+    if complete:
+        network.require_complete()
+    return network
+
+
+def load_model(path: str) -> Model:
+    """The model in a parameter file or a saved fit."""
+    if path.lstrip().startswith("{") and not os.path.exists(path):
+        raise InputError("--params takes the name of a file: save these parameters in one")
+    params = read_json(path)
+    with about(path):
+        model = model_from_dict(params)
+    if params.get("converged") is False:
+        warn(f"{path}: this fit did not converge, so its parameters are not estimates")
+    return model
+
+
+def load_data(
+    args: argparse.Namespace, network: Network, needed: Sequence[str] | None = None
+) -> TipData:
+    """The table's rows at their tips. A model or a regression may name the `needed` columns."""
+    if needed and args.traits and set(needed) != set(args.traits):
+        raise InputError(
+            f"the model is of {listing(needed, len(needed))}, but --traits chooses "
+            f"{listing(args.traits, len(args.traits))}: leave --traits out"
+        )
+    table = read_traits(
+        args.table,
+        network,
+        taxon=args.taxon_column,
+        columns=needed or args.traits,
+        decimal=args.decimal,
+        encoding=args.encoding,
+        sheet=args.sheet,
+    )
+    return match_traits(network, table, drop_unmatched=args.drop_unmatched)
+
+
+def load_problem(args: argparse.Namespace) -> tuple[Network, TipData, Model | None]:
+    """The network, the data, and the model if ``--params`` gives one."""
+    network = load_network(args)
+    model = None if args.params is None else load_model(args.params)
+    return network, load_data(args, network, model_columns(model) if model else None), model
+
+
+def load_graph(args: argparse.Namespace, network: Network) -> Graph:
+    """A kind of cluster graph, or the clusters in a file: a list, or an object that has one."""
+    if args.graph is None or args.graph in GRAPH_KINDS:
+        return args.graph or "joingraph"
+    if not os.path.exists(args.graph):
+        kinds = ", ".join(GRAPH_KINDS)
+        raise InputError(f"--graph is {args.graph!r}, expected {kinds} or a JSON file of clusters")
+    clusters = read_json(args.graph)
+    if isinstance(clusters, dict):
+        clusters = clusters.get("clusters")
+    with about(args.graph):
+        if not isinstance(clusters, list):
+            raise InputError('expected clusters of node names, such as [["A", "B"], ["B", "C"]]')
+        number_clusters(network, clusters)
+    return clusters
+
+
+def loopy_options(args: argparse.Namespace, network: Network) -> dict[str, Any]:
+    """`graph`, `k` and `mode`, as the library takes them."""
+    return {"graph": load_graph(args, network), "k": args.k, "mode": args.mode}
+
+
+def require_loopy(args: argparse.Namespace, **given: bool) -> None:
+    """Refuse loopy options under an exact method, where they would do nothing."""
+    given = {"-k": args.k is not None, "--graph": args.graph is not None} | {
+        f"--{name}": is_given for name, is_given in given.items()
+    }
+    if args.method != "loopy" and (flags := [flag for flag in given if given[flag]]):
+        raise InputError(f"{flags[0]} is for the loopy approximation: add --method loopy")
+
+
+@contextmanager
+def about(path: str) -> Iterator[None]:
+    """Put a file's name before any error about its content."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+@contextmanager
+def using_params(path: str | None) -> Iterator[None]:
+    """Name the parameter file in errors that arise only when the model meets network and data."""
+    try:
+        yield
+    except InputError as error:
+        if path is None or isinstance(error, TooLargeError):
+            raise
+        raise InputError(f"{error} (with the parameters in {path})") from None

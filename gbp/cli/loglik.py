@@ -1,0 +1,40 @@
+"""Print the log-likelihood of the traits under a model, by one method."""
+
+import argparse
+
+from gbp.cli import inputs, options, output, terminal
+from gbp.suite.methods import METHODS, evaluate, pose_task
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_network(parser)
+    options.add_table(parser)
+    options.add_params(parser)
+    parser.add_argument(
+        "--method",
+        choices=METHODS,
+        default="cliquetree",
+        metavar="NAME",
+        help="cliquetree (the default), loopy (approximate), or one of the independent "
+        "baselines: dense, cholmod, closed-form",
+    )
+    options.add_graph(parser, "with --method loopy")
+
+
+def run(args: argparse.Namespace) -> int:
+    inputs.require_loopy(args, mode=args.mode != "robust")
+    network, data, model = inputs.load_problem(args)
+    assert model is not None
+    loopy = inputs.loopy_options(args, network)
+    with inputs.using_params(args.params):
+        task = pose_task(network, data, model, **loopy)
+        value = evaluate(args.method, task)
+    if args.json:
+        output.print_json({"method": args.method} | value.to_dict())
+    elif value.approximate:
+        print(f"{value.loglik!r} (approximate: the factored energy at k = {value.k})")
+    else:
+        print(repr(value.loglik))
+    if (caveat := value.caveat(task)) is not None:
+        terminal.say(f"warning: {args.method}: {caveat}")
+    return 0

@@ -1,0 +1,146 @@
+"""The five ways to a log-likelihood, behind one signature."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gbp.errors import InputError
+from gbp.inference.engines import Graph
+from gbp.inference.likelihood import Likelihood
+from gbp.inference.problem import model_data, pose
+from gbp.io import TipData
+from gbp.models import Model, model_from_dict
+from gbp.network import Network
+
+BASELINES = ("dense", "cholmod", "closed-form")
+METHODS = ("cliquetree", "loopy", *BASELINES)
+
+TOLERANCE = 1e-9
+"""How far exact methods may differ, relative to `Task.scale`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One log-likelihood to compute."""
+
+    network: Network
+    data: TipData
+    model: Model
+    graph: Graph
+    k: int | None
+    mode: str
+
+    @cached_property
+    def n_values(self) -> int:
+        return int(np.count_nonzero(~np.isnan(self.data.values)))
+
+    @cached_property
+    def plain(self) -> tuple[list[tuple[str, str, float, float]], dict[str, Any], dict[str, Any]]:
+        """The edge list, the columns and the parameters, as the baselines take them."""
+        columns = {f"trait {i + 1}": column for i, column in enumerate(self.data.values.T)}
+        taxa = [self.network.labels[v] for v in self.data.node.tolist()]
+        return self.network.edges(), {"taxon": taxa} | columns, self.model.to_dict()
+
+    def scale(self, loglik: float) -> float:
+        """What an error is relative to: the log-likelihood, or the number of values if larger.
+
+        Each value adds terms of size one or so. A choice of units can make them cancel to zero,
+        but not their rounding errors.
+        """
+        return max(abs(loglik), self.n_values, 1)
+
+
+@dataclass(frozen=True)
+class Value:
+    """What a method gives.
+
+    Attributes:
+        loglik: the log-likelihood or, if `approximate`, the factored energy.
+        k, iterations: the loopy method's largest cluster, and how long it took to converge.
+        binding: the package through which CHOLMOD was called.
+        rounding: a baseline's own rough estimate of its absolute rounding error.
+    """
+
+    loglik: float
+    approximate: bool = False
+    k: int | None = None
+    iterations: int | None = None
+    binding: str | None = None
+    rounding: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if value is not None}
+
+    def caveat(self, task: Task) -> str | None:
+        """Why an exact method's last digits cannot be trusted here, if they cannot."""
+        if self.rounding is None or self.rounding <= TOLERANCE * task.scale(self.loglik):
+            return None
+        return (
+            f"its matrix is ill-conditioned here, so rounding may move its value by about "
+            f"{self.rounding:.0e}"
+        )
+
+
+def pose_task(
+    network: Network,
+    traits: Any,
+    model: Model,
+    *,
+    graph: Graph = "joingraph",
+    k: int | None = None,
+    mode: str = "robust",
+    drop_unmatched: bool = False,
+) -> Task:
+    """Match the table to the tips, once for all methods. A regression becomes its residuals."""
+    network.require_complete()
+    data = model_data(network, traits, model, drop_unmatched)
+    if model.slopes:
+        model = model_from_dict(model.to_dict() | {"slopes": None})
+    pose(network, data, model)  # so that bad input gets the same message under every method
+    return Task(network, data, model, graph, k, mode)
+
+
+def evaluate(method: str, task: Task) -> Value:
+    """Run one of `METHODS` from nothing: it keeps no plan or factor from an earlier call.
+
+    Raises:
+        InputError: the method cannot apply, or the task has no answer.
+        ConvergenceError: the loopy method did not converge.
+    """
+    if method == "cliquetree":
+        return Value(Likelihood(task.network, task.data)(task.model))
+    if method == "loopy":
+        return _loopy(task)
+    try:
+        return _baseline(method, task)
+    except ValueError as error:  # NotApplicable, or a model that does not suit the network
+        raise InputError(f"{method} cannot apply: {error}") from None
+
+
+def _loopy(task: Task) -> Value:
+    like = Likelihood(task.network, task.data, "loopy", graph=task.graph, k=task.k, mode=task.mode)
+    return Value(like(task.model), approximate=True, k=task.k)
+
+
+def _baseline(method: str, task: Task) -> Value:
+    edges, columns, params = task.plain
+    baseline = baseline_class(method)(edges, columns)
+    loglik = baseline(params)
+    return Value(loglik, binding=getattr(baseline, "binding", None), rounding=baseline.rounding)
+
+
+def baseline_class(method: str) -> Any:
+    """Import one of `BASELINES`."""
+    if method == "dense":
+        from baselines.dense import Dense
+
+        return Dense
+    if method == "cholmod":
+        from baselines.sparse import Sparse
+
+        return Sparse
+    from baselines.closed_form import ClosedForm
+
+    return ClosedForm
