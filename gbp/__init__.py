@@ -1,1 +1,69 @@
 """Gaussian belief propagation for trait evolution on phylogenetic networks."""
+
+from gbp.errors import ConvergenceError, InputError, InputWarning
+from gbp.inference.ancestral import Ancestral, ancestral
+from gbp.inference.cluster_graph import cluster_graph
+from gbp.inference.describe import Description, describe
+from gbp.inference.fitting import Fit, fit
+from gbp.inference.likelihood import Likelihood, loglik
+from gbp.inference.simulation import simulate
+from gbp.io import (
+    Traits,
+    format_network,
+    from_networkx,
+    parse_network,
+    read_network,
+    read_traits,
+    to_networkx,
+    write_network,
+    write_traits,
+)
+from gbp.models import (
+    Brownian,
+    EarlyBurst,
+    LinearGaussian,
+    Model,
+    OrnsteinUhlenbeck,
+    PagelLambda,
+    model_from_dict,
+)
+from gbp.network import Network
+from gbp.network.generators import random_arg, random_network, random_tree
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Ancestral",
+    "Brownian",
+    "ConvergenceError",
+    "Description",
+    "EarlyBurst",
+    "Fit",
+    "InputError",
+    "InputWarning",
+    "Likelihood",
+    "LinearGaussian",
+    "Model",
+    "Network",
+    "OrnsteinUhlenbeck",
+    "PagelLambda",
+    "Traits",
+    "ancestral",
+    "cluster_graph",
+    "describe",
+    "fit",
+    "format_network",
+    "from_networkx",
+    "loglik",
+    "model_from_dict",
+    "parse_network",
+    "random_arg",
+    "random_network",
+    "random_tree",
+    "read_network",
+    "read_traits",
+    "simulate",
+    "to_networkx",
+    "write_network",
+    "write_traits",
+]

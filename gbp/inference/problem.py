@@ -127,20 +127,26 @@ def model_columns(model: Model) -> tuple[str, ...] | None:
     return None if model.traits is None else (*model.traits, *model.slopes)
 
 
+def select_data(
+    network: Network, traits: Any, columns: tuple[str, ...] | None, drop_unmatched: bool
+) -> TipData:
+    """The rows matched to their tips, with these columns in this order, or else all of them."""
+    if not isinstance(network, Network):
+        raise InputError(
+            f"expected a network, got {network!r:.60}; use read_network or parse_network"
+        )
+    return match_traits(network, traits, columns=columns, drop_unmatched=drop_unmatched)
+
+
 def model_data(
     network: Network, traits: Any, model: Model, drop_unmatched: bool = False
 ) -> TipData:
     """The rows that a model describes: its own columns, less the effects of any predictors."""
-    columns = model_columns(model)
-    data = match_traits(network, traits, columns=columns, drop_unmatched=drop_unmatched)
-    if columns is None:
+    data = select_data(network, traits, model_columns(model), drop_unmatched)
+    if not model.slopes:
         return data
-    if absent := [name for name in columns if name not in data.names]:
-        raise InputError(f"the model describes {absent[0]}, which is not among the traits")
-    values = data.values[:, [data.names.index(name) for name in columns]]
-    if model.slopes:
-        values = values[:, :1] - values[:, 1:] @ np.array([*model.slopes.values()])[:, None]
-    return TipData(data.node, values, columns[: model.p], data.source)
+    effects = data.values[:, 1:] @ np.array([*model.slopes.values()])
+    return TipData(data.node, data.values[:, :1] - effects[:, None], data.names[:1], data.source)
 
 
 def pose(network: Network, traits: Any, model: Model, drop_unmatched: bool = False) -> Problem:

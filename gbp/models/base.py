@@ -93,7 +93,9 @@ class Model(ABC):
         """
 
     @abstractmethod
-    def _name_means(self, network: Network, derivatives: Params, d_means: Floats) -> None:
+    def _name_means(
+        self, network: Network, origin: Floats, derivatives: Params, d_means: Floats
+    ) -> None:
         """Enter the derivatives (R, p) with respect to the means under their parameters' names."""
 
     @abstractmethod

@@ -34,6 +34,13 @@ def number(value: Any, name: str) -> float:
     return float(array.item())
 
 
+def count(value: Any, name: str, least: int = 0) -> int:
+    """A whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise InputError(f"{name} is {value!r:.60}, expected a whole number from {least} up")
+    return int(value)
+
+
 def vector(value: Any, name: str, p: int) -> Floats:
     """A vector of length p. A bare number stands for every trait."""
     array = numbers(value, name)

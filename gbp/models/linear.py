@@ -76,10 +76,14 @@ class LinearGaussian(Model):
         np.add.at(shift, network.child, factors.q)
         return factors.omega[:, :, 0] + shift @ origin
 
-    def _name_means(self, network: Network, derivatives: Params, d_means: Floats) -> None:
+    def _name_means(
+        self, network: Network, origin: Floats, derivatives: Params, d_means: Floats
+    ) -> None:
         derivatives["mu"] = d_means[0]
         for name, d_omega in zip(network.names[1:], d_means[1:], strict=True):
-            derivatives["nodes"][name]["omega"] = d_omega
+            node, shift = derivatives["nodes"][name], np.outer(d_omega, origin)
+            node["omega"], q = d_omega, node["q"]  # q also entered omega, through the origin
+            node["q"] = {u: d + shift for u, d in q.items()} if isinstance(q, dict) else q + shift
 
     def _linearise(self, network: Network, means: Floats) -> tuple[Factors, Pullback]:
         factors, carrier = self._arrange(network)

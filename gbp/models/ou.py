@@ -57,8 +57,10 @@ class OrnsteinUhlenbeck(Process):
         means[1:] -= origin
         return means
 
-    def _name_means(self, network: Network, derivatives: Params, d_means: Floats) -> None:
-        super()._name_means(network, derivatives, d_means)
+    def _name_means(
+        self, network: Network, origin: Floats, derivatives: Params, d_means: Floats
+    ) -> None:
+        super()._name_means(network, origin, derivatives, d_means)
         if self.root == "stationary":
             self._credit(derivatives, 0, {"theta": d_means[0]})
             derivatives["mu"] = np.zeros(self.p)

@@ -101,7 +101,9 @@ class Process(Model):
                 means[r] = overrides.get(self.location, self._base[self.location])
         return means
 
-    def _name_means(self, network: Network, derivatives: Params, d_means: Floats) -> None:
+    def _name_means(
+        self, network: Network, origin: Floats, derivatives: Params, d_means: Floats
+    ) -> None:
         derivatives["mu"] = d_means[0]
         if self.location:
             for r, d_location in enumerate(d_means[1:]):

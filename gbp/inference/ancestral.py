@@ -1,0 +1,100 @@
+"""Ancestral states: the distribution of the traits at every node, given the data."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from statistics import NormalDist
+from typing import Any, TextIO
+
+import numpy as np
+
+from gbp.arrays import Floats
+from gbp.inference import shortcut as scalar
+from gbp.inference.engines import Method
+from gbp.inference.problem import node_table, pose
+from gbp.io import write_csv
+from gbp.models import Model, as_model, model_from_dict
+from gbp.models.base import Params
+from gbp.network import Network
+
+_Z = NormalDist().inv_cdf(0.975)
+
+
+@dataclass(frozen=True, eq=False)
+class Ancestral:
+    """Exact conditional means and variances at every node, at given parameters.
+
+    Tips are included: a missing value is predicted, and with measurement error the tip's state is
+    the taxon's true value. The uncertainty of estimated parameters is not included.
+
+    Attributes:
+        network: the network, whose `names` are those of the rows below.
+        traits: the names of the columns below.
+        mean, var: (nodes, p).
+    """
+
+    network: Network
+    traits: tuple[str, ...]
+    mean: Floats
+    var: Floats
+
+    @property
+    def lower(self) -> Floats:
+        """(nodes, p) the lower ends of the 95% intervals."""
+        return self.mean - _Z * np.sqrt(self.var)
+
+    @property
+    def upper(self) -> Floats:
+        """(nodes, p) the upper ends of the 95% intervals."""
+        return self.mean + _Z * np.sqrt(self.var)
+
+    @cached_property
+    def nodes(self) -> dict[str, dict[str, list[float]]]:
+        """For each node's name its ``mean``, ``var``, ``lower`` and ``upper``, one per trait."""
+        return node_table(
+            self.network.names, mean=self.mean, var=self.var, lower=self.lower, upper=self.upper
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"traits": list(self.traits), "nodes": self.nodes}
+
+    def rows(self) -> Iterator[tuple[Any, ...]]:
+        """(node, trait, mean, var, lower, upper) for each node and trait."""
+        for name, state in self.nodes.items():
+            for row in zip(self.traits, *state.values(), strict=True):
+                yield name, *row
+
+    def to_csv(self, path: str | Path | TextIO) -> None:
+        """Write `rows` to a file or a stream."""
+        write_csv(path, ("node", "trait", "mean", "var", "lower", "upper"), self.rows())
+
+
+def ancestral(
+    network: Network,
+    traits: Any,
+    model: Model | Params,
+    *,
+    flat_root: bool = False,
+    shortcut: bool = True,
+    drop_unmatched: bool = False,
+) -> Ancestral:
+    """The states at every node under a model, a dict of parameters or a fit.
+
+    A fixed root has its given value and no variance. `flat_root` infers it from the data instead,
+    which carries its uncertainty into every interval. For a regression, the states are those of
+    the response less the predictors' effects. The other options are those of `Likelihood`.
+    """
+    model = as_model(model)
+    if flat_root:
+        model = model_from_dict(model.to_dict() | {"root": "flat"})
+    problem = pose(network, traits, model, drop_unmatched)
+    if shortcut and scalar.applies(problem, model):
+        inputs = scalar.scalar_inputs(problem, model.root == "flat")
+        solution = Method().engine(problem, scalar=True).solve(*inputs)
+        means, covariances = scalar.ScalarPass(problem, solution).marginals(model)
+    else:
+        solution = Method().engine(problem).solve(problem.factors(model), problem.values)
+        means, covariances = solution.marginals()
+        means = means[:, :, 0]
+    return Ancestral(network, problem.families.traits, *problem.states(means, covariances))

@@ -1,0 +1,125 @@
+"""Check that the data can support a fit, and pick the way to estimate it."""
+
+import numpy as np
+
+from gbp.arrays import Floats
+from gbp.errors import listing
+from gbp.inference.fitting import closed_form, numerical, paper
+from gbp.inference.fitting.spec import Estimate, Progress, Spec
+from gbp.inference.problem import Problem
+from gbp.io import TipData
+from gbp.models.regimes import paint
+from gbp.network import Network
+from gbp.network.times import TIME_TOLERANCE, mean_depths
+
+
+class Estimator:
+    """One fit's network, data and options.
+
+    `data` holds the traits and then any predictors. Rows that cannot be used are left out.
+    """
+
+    def __init__(self, network: Network, data: TipData, spec: Spec) -> None:
+        p, missing = len(data.names) - len(spec.predictors), np.isnan(data.values)
+        used = ~missing[:, :p].all(axis=1) & ~missing[:, p:].any(axis=1)
+        self.spec, self.predictors = spec, data.values[used, p:]
+        traits = TipData(data.node[used], data.values[used, :p], data.names[:p], data.source)
+        self.problem = Problem(network, traits, noise=spec.noise is not None)
+        self.n_values = int(self.problem.families.observed.sum())
+        self.n_coefficients = self._count_coefficients()
+        self.n_parameters = p * self.n_coefficients + self._count_others()
+
+    def run(self, progress: Progress | None = None) -> Estimate:
+        self._check_data()
+        self._check_network()
+        spec, problem = self.spec, self.problem
+        if spec.method.mode == "paper":
+            return paper.estimate(problem, spec, progress)
+        if spec.closed_form and spec.is_plain_brownian:
+            if problem.complete:
+                return closed_form.estimate(problem, spec, self.predictors)
+            if spec.diagonal:
+                return self._trait_by_trait()
+        return numerical.estimate(problem, spec, self.predictors, progress)
+
+    def with_values(self, traits: Floats, columns: slice = slice(None)) -> "Estimator":
+        """The same fit of other values in the same rows."""
+        problem = self.problem
+        names = problem.families.traits[columns] + self.spec.predictors
+        values = np.hstack([traits[:, columns], self.predictors])
+        return Estimator(problem.network, TipData(problem.tips, values, names, ""), self.spec)
+
+    def _trait_by_trait(self) -> Estimate:
+        """Independent traits, each of which is complete on its own taxa."""
+        values = self.problem.rows + self.problem.origin
+        parts = [self.with_values(values, slice(t, t + 1)).run() for t in range(self.problem.p)]
+        params = dict(parts[0].params)
+        for key in params.keys() & {"mu", "trend", "sigma"}:
+            params[key] = np.concatenate([part.params[key].ravel() for part in parts])
+        params["sigma"] = np.diag(params["sigma"])
+        value = sum(part.value for part in parts)
+        return parts[0]._replace(params=params, value=value, se=None, evaluations=len(parts))
+
+    def _count_coefficients(self) -> int:
+        """Per trait: the root or optimum, trends, the regimes' own, and slopes."""
+        spec = self.spec
+        own = len(spec.owners("theta" if spec.model == "ou" else "trend"))
+        return own + spec.trend + len(spec.predictors)
+
+    def _count_others(self) -> int:
+        spec, p = self.spec, self.problem.p
+        covariance, square = (p, p) if spec.diagonal else (p * (p + 1) // 2, p * p)
+        shapes = {"bm": ("", 0), "ou": ("alpha", square), "eb": ("rate", 1), "lambda": ("", 1)}
+        key, size = shapes[spec.model]
+        covariances = len(spec.owners("sigma")) + spec.estimates_noise
+        return covariances * covariance + size * len(spec.owners(key))
+
+    def _check_data(self) -> None:
+        problem, spec = self.problem, self.spec
+        least = self.n_coefficients + (1 if spec.diagonal else problem.p)
+        for name, column in zip(problem.families.traits, problem.rows.T, strict=True):
+            seen = ~np.isnan(column)
+            taxa = np.count_nonzero(np.bincount(problem.tips[seen]))
+            if taxa <= self.n_coefficients:
+                raise problem.error(
+                    f"too few taxa: {name} has a usable value for {taxa}, and this model needs "
+                    f"at least {self.n_coefficients + 1}"
+                )
+            if np.ptp(column[seen]) == 0:
+                raise problem.error(f"{name} is constant, so it has no rate to estimate")
+        if len(problem.rows) < least or self.n_values < self.n_parameters:
+            raise problem.error(
+                f"too few taxa: {len(problem.rows)} rows with {self.n_values} values cannot "
+                f"determine {self.n_parameters} parameters; fit fewer traits or a simpler model"
+            )
+        if not spec.diagonal and spec.noise is None and problem.p > 1:
+            self._refuse_collinear_traits()
+
+    def _refuse_collinear_traits(self) -> None:
+        problem = self.problem
+        rows = problem.rows[~np.isnan(problem.rows).any(axis=1)]
+        if len(rows) > problem.p + 1 and np.ptp(rows, axis=0).all():
+            _, sizes, axes = np.linalg.svd((rows - rows.mean(0)) / rows.std(0), full_matrices=False)
+            if sizes[-1] < 1e-7 * sizes[0]:
+                names = [problem.families.traits[t] for t in np.flatnonzero(abs(axes[-1]) > 1e-5)]
+                raise problem.error(
+                    f"the traits {listing(names, len(names))} are collinear, so their rate matrix "
+                    "is singular: leave one out"
+                )
+
+    def _check_network(self) -> None:
+        network, spec = self.problem.network, self.spec
+        network.require_complete()
+        if spec.trend:
+            depths = mean_depths(network)[self.problem.tips]
+            if np.ptp(depths) <= TIME_TOLERANCE * depths.max():
+                raise network.error(
+                    "all taxa are equally far from the root, so a trend cannot be told from the "
+                    "root value: it needs taxa of different ages"
+                )
+        if spec.regimes:
+            painted = paint(network, tuple(regime.selection for regime in spec.regimes))
+            names = ["the base regime", *(f"regime {r.selection.name}" for r in spec.regimes)]
+            for name, edges in zip(names, painted, strict=True):
+                if not network.length[edges].any():
+                    raise network.error(f"{name} is left with no edge of positive length")

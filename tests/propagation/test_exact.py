@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+
+import gbp
+from gbp.inference.problem import pose
+from gbp.propagation.exact import ExactPass, twin
+from tests.support import EXACT
+from tests.zoo import MODELS, NETWORK, OU, data
+
+
+def value(solution, weights=(1.0,)):
+    return solution.constant - np.sum((solution.residuals @ weights) ** 2) / 2
+
+
+def problems():
+    for name, params in MODELS.items():
+        yield pytest.param(NETWORK, data(params), params, id=name)
+    tangled = gbp.random_arg(10, 25, seed=1)
+    yield pytest.param(tangled, gbp.simulate(tangled, OU), OU, id="tangled")
+
+
+@pytest.mark.parametrize(("network", "columns", "params"), list(problems()))
+def test_the_kernel_and_its_twin_agree_pivot_by_pivot(network, columns, params):
+    model = gbp.model_from_dict(params)
+    problem = pose(network, columns, model)
+    engine, factors = ExactPass(problem.families, keep=True), problem.factors(model)
+    solution = engine.solve(factors, problem.values)
+    beliefs = twin.collect(problem.families, engine.layout, factors, problem.values)
+    assert beliefs[-1].log_scale == pytest.approx(value(solution), rel=EXACT)
+    stored = solution._record.conditionals
+    for belief, own in zip(beliefs, engine.layout.own, strict=True):
+        m = len(belief.variables)
+        for j, variable in enumerate(belief.variables[:own]):
+            a, b, s = belief.pivots[variable]
+            expected = [s, *a[belief.variables[j + 1 :]], b]
+            assert stored[j : m + 1] == pytest.approx(expected, rel=EXACT, abs=1e-12)
+            stored = stored[m + 2 :]
+    assert not len(stored)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_any_elimination_order_gives_the_same_answers(seed):
+    network, model = gbp.random_arg(8, 12, seed=seed), gbp.model_from_dict(OU)
+    problem = pose(network, gbp.simulate(network, model), model)
+    order = np.random.default_rng(seed).permutation(network.n_nodes)
+    best, other = (
+        ExactPass(problem.families, order=order).solve(problem.factors(model), problem.values)
+        for order in (None, order)
+    )
+    assert value(other) == pytest.approx(value(best), rel=EXACT)
+    one = np.ones((1, 1))
+    got, expected = ((*s.marginals(), *s.gradient(one)[:3]) for s in (other, best))
+    for a, b in zip(got, expected, strict=True):
+        assert a == pytest.approx(b, abs=EXACT * np.abs(b).max())
+
+
+def test_columns_combine_linearly():
+    model, rng = gbp.model_from_dict(OU), np.random.default_rng(0)
+    problem = pose(NETWORK, data(OU), model)
+    engine, weights = ExactPass(problem.families), rng.normal(size=(3, 1))
+    factors = problem.factors(model)._replace(omega=rng.normal(size=(NETWORK.n_nodes, 2, 3)))
+    values = problem.values * rng.normal(size=factors.omega.shape)
+    apart = engine.solve(factors, values)
+    joined = engine.solve(factors._replace(omega=factors.omega @ weights), values @ weights)
+    assert value(apart, weights) == pytest.approx(value(joined), rel=EXACT)
+    for a, b in zip(apart.gradient(weights), joined.gradient(np.ones((1, 1))), strict=True):
+        assert a == pytest.approx(b, rel=EXACT, abs=EXACT)
