@@ -46,7 +46,7 @@ class ClosedForm:
         ones, y = factor.whiten(np.ones(self._n)), factor.whiten(data.values - self._centre)
         self._weight = ones @ ones
         self._shift = ones @ y / self._weight
-        self._residuals = np.linalg.qr(y - np.outer(ones, self._shift), mode="r").T
+        self._residuals = np.linalg.qr(y - np.outer(ones, self._shift)).R.T
         self._log_det = factor.log_det
 
     def __call__(self, params: Params) -> float:

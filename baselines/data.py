@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.graph import Graph
+from baselines.graph import Array, Graph
 
 Columns = Mapping[str, Any]
 
@@ -42,3 +42,11 @@ class Data:
         self.row, self.trait = np.nonzero(self.seen)
         self.y = self.values[self.seen]
         self.variable = self.tip[self.row] * self.p + self.trait
+
+    def covariance(self, of_nodes: Array, noise: Array) -> Array:
+        """The covariance of the observations, from those of the nodes and of a row's error."""
+        matrix = of_nodes[np.ix_(self.variable, self.variable)]
+        position = np.cumsum(self.seen).reshape(self.seen.shape) - 1
+        row, i, j = np.nonzero(self.seen[:, :, None] & self.seen[:, None, :])
+        matrix[position[row, i], position[row, j]] += noise[i, j]
+        return matrix

@@ -51,6 +51,12 @@ class Dense:
         finite(mean.sum() + variance.sum())
         return self._graph.report(mean, variance)
 
+    def covariance(self, params: Params) -> Array:
+        """The covariance of the values that are not missing, row by row; a flat root is fixed."""
+        model = conditionals(self._graph, params, self._data.p)
+        nodes = node_covariance(self._graph, model.q, model.variance)
+        return self._data.covariance(nodes, model.noise)
+
     def _joint(self, params: Params) -> "_Joint":
         model = conditionals(self._graph, params, self._data.p)
         try:
@@ -87,13 +93,7 @@ class _Joint:
         moments = propagate(graph, model.q, sources).reshape(-1, 1 + d)
         self.mean, self.design = moments[:, 0], moments[:, 1:]
         self.covariance = node_covariance(graph, model.q, model.variance)
-
-        observed = self.covariance[np.ix_(data.variable, data.variable)]
-        if model.noise.any():
-            position = np.cumsum(data.seen).reshape(data.seen.shape) - 1
-            row, i, j = np.nonzero(data.seen[:, :, None] & data.seen[:, None, :])
-            observed[position[row, i], position[row, j]] += model.noise[i, j]
-        self.factor = Cholesky(observed)
+        self.factor = Cholesky(data.covariance(self.covariance, model.noise))
 
         residual = self.factor.whiten(data.y - self.mean[data.variable])
         design = self.factor.whiten(self.design[data.variable])

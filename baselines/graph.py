@@ -112,5 +112,5 @@ def _generations(parent: Array, child: Array, labels: Sequence[str]) -> tuple[li
                 if not waiting[v]:
                     order.append(v)
     if len(order) < len(labels):
-        raise ValueError(f"the edges form a cycle at or above {labels[np.argmax(waiting)]}")
+        raise ValueError(f"the edges form a cycle at or above {labels[int(np.argmax(waiting))]}")
     return order, starts

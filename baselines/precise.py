@@ -65,6 +65,12 @@ class Precise:
             variances.append(variance if variance > _floor(mp) * row[i] else mp.zero)
         return self._graph.report(np.array(means), np.array(variances))
 
+    def covariance(self, params: Params) -> Array:
+        """The covariance of the values that are not missing, row by row; a flat root is fixed."""
+        values = Parameters(params, self._data.p, self._mp.convert)
+        _, _, nodes = _moments(self._mp, families(self._mp, self._graph, values), 0)
+        return self._data.covariance(nodes, values.matrix("noise", optional=True))
+
     def _joint(self, params: Params) -> "_Joint":
         values = Parameters(params, self._data.p, self._mp.convert)
         return _Joint(self._mp, families(self._mp, self._graph, values), self._data, values)
@@ -84,10 +90,7 @@ class _Joint:
         for j in range(d):
             nodes[0].variance[j, j] = max(node.variance[j, j] for node in nodes) or mp.one
         self.mean, self.design, self.covariance = _moments(mp, nodes, d)
-
-        observed = self.covariance[np.ix_(data.variable, data.variable)]
-        i, j = np.nonzero(data.row[:, None] == data.row)
-        observed[i, j] += values.matrix("noise", optional=True)[data.trait[i], data.trait[j]]
+        observed = data.covariance(self.covariance, values.matrix("noise", optional=True))
         self.lower = _cholesky(mp, observed, SINGULAR)
 
         centred = [mp.mpf(y) - self.mean[v] for y, v in zip(data.y, data.variable, strict=True)]
