@@ -6,6 +6,7 @@ import gzip
 import json
 import lzma
 import os
+import re
 import zlib
 from dataclasses import dataclass
 from io import BytesIO
@@ -29,6 +30,7 @@ _NOT_TEXT = {
     b"%PDF-": "a PDF document",
     b"{\\rtf": "a rich text document",
 }
+_COMMENT = re.compile(r"(?<!\S)#.*")
 _CHUNK_BYTES = 2**22
 
 
@@ -49,9 +51,9 @@ class Document:
         return InputError(placed(message, self.source, place))
 
     def rows(self) -> list[tuple[str, list[str]]]:
-        """The place and the words of each line that is neither blank nor a ``#`` comment."""
-        lines = enumerate(map(str.split, self.text.split("\n")), 1)
-        return [(f"line {i}", words) for i, words in lines if words and words[0][0] != "#"]
+        """The place and the words of each line that has some, ``#`` comments apart."""
+        lines = enumerate(map(str.split, _COMMENT.sub("", self.text).split("\n")), 1)
+        return [(f"line {i}", words) for i, words in lines if words]
 
 
 def placed(message: str, *where: str) -> str:

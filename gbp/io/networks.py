@@ -1,12 +1,11 @@
 """Reading and writing networks. Formats are told apart by content, never by file name."""
 
 import os
-from numbers import Integral
 
 from gbp.errors import InputError
 from gbp.io.files import Document, FilePath, decode, document, read_bytes
-from gbp.io.formats import newick, nexus
-from gbp.io.formats.edges import EdgeList
+from gbp.io.formats import admixtools, arg, dot, newick, nexus, qpgraph, treemix
+from gbp.io.formats.edges import EdgeList, choose
 from gbp.io.formats.newick_writer import format_network
 from gbp.io.output import replace_file
 from gbp.network import Network, transforms
@@ -40,7 +39,10 @@ def read_network(
         InputError: the file cannot be read, or does not hold a valid network.
     """
     data, source = read_bytes(path), os.fspath(path)
-    edges = _edge_list(decode(data, source, encoding), index)
+    if arg.recognises(data):
+        edges = choose([arg.read(data, source)], index, Document("", source))
+    else:
+        edges = _edge_list(decode(data, source, encoding), index)
     network = edges.build(source, rescale_gamma)
     return _prepared(network, suppress_degree_two, raise_zero_lengths, fill_lengths, fill_gammas)
 
@@ -69,10 +71,11 @@ def write_network(network: Network, path: FilePath) -> None:
 
 
 def _edge_list(file: Document, index: int | None) -> EdgeList:
-    if not isinstance(index, Integral | None):
-        raise InputError(f"index is {index!r}, expected a whole number")
     if nexus.recognises(file):
         return nexus.read(file, index)
+    for single in treemix, dot, qpgraph, admixtools:  # these hold one network each
+        if single.recognises(file):
+            return choose([single.read(file)], index, file)
     return newick.read(file, index)
 
 

@@ -103,9 +103,8 @@ class _Graph:
         """Per node, the number of `ends` at it, or the sum of their weights."""
         return np.bincount(ends, weights, minlength=len(self.labels))
 
-    def edge_into(self, v: int) -> int | None:
-        edges = np.flatnonzero(self.child == v)
-        return int(edges[-1]) if len(edges) else None
+    def edge_into(self, v: int) -> int:
+        return int(np.flatnonzero(self.child == v)[-1])
 
     def name(self, v: int) -> str:
         if self.labels[v]:

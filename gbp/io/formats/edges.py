@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from numbers import Integral
 from typing import NamedTuple, TypeVar
 
 from numpy.typing import ArrayLike
 
-from gbp.errors import warn
+from gbp.errors import InputError, warn
 from gbp.io.files import Document, placed
 from gbp.io.output import excerpt
 from gbp.network import Network, build_network
@@ -63,6 +64,17 @@ def join_edges(edges: Iterable[Edge], labels: Mapping[str, str]) -> EdgeList:
     )
 
 
+def with_tips_for(taxa: Mapping[str, str], edges: list[Edge]) -> tuple[list[Edge], dict[str, str]]:
+    """Hang a tip at distance zero from each vertex that is both a taxon and an ancestor.
+
+    Only tips carry data. Takes the taxon of some vertices, and returns all edges and labels.
+    """
+    inner = {edge.parent for edge in edges}
+    tip = {vertex: f"{vertex}\0" if vertex in inner else vertex for vertex in taxa}
+    added = [Edge(vertex, tip[vertex], 0.0, 1.0, "") for vertex in taxa if vertex in inner]
+    return edges + added, {tip[vertex]: taxon for vertex, taxon in taxa.items()}
+
+
 def to_number(text: str) -> float:
     """A number in a network file, or NaN if it is absent. Raises `ValueError` otherwise."""
     if "_" in text:  # Python would read 1_0 as 10
@@ -80,6 +92,8 @@ def number_at(text: str, what: str, file: Document, place: str) -> float:
 
 def choose(networks: Sequence[Item], index: int | None, file: Document) -> Item:
     """The network that the user asked for, or else the first, with a warning if there are more."""
+    if not isinstance(index, Integral | None):
+        raise InputError(f"index is {index!r}, expected a whole number")
     count = len(networks)
     if index is None and count > 1:
         message = f"read the first of {count:,} networks; --index picks another, and -1 the last"

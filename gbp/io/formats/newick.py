@@ -14,7 +14,7 @@ from gbp.io.formats.syntax import COMMENT, QUOTE_MARK, Tree, parse_tree, stateme
 
 _NEXT = re.compile(rf"(?:[\s\ufeff]++|{COMMENT})*+")
 # Programs put a caption before a network: "Rank = 0; MAP = -21.3:(...);" or "Tree 1: (...);".
-_CAPTIONED = re.compile(r"^(?!.*Dendroscope)[^()\n]*?[:=\s](?:\[[^\[\]\n]*\])?(?=\(.*;)", re.M)
+_CAPTIONED = re.compile(r"^(?!.*Dendroscope)[^()\n]*+(?<=[:= \t\]])(?=\()", re.M)
 _TAGGED = re.compile(r"([^#]*)##?([A-Za-z]*\d+|[A-Za-z]\w*)")
 _QUOTED_TAG = re.compile(r"[^#]*#H\d+")
 
@@ -31,7 +31,7 @@ def read(file: Document, index: int | None) -> EdgeList:
 
 
 def _spans(text: str) -> Iterator[tuple[int, int]]:
-    """Networks start a line or follow another. Other text, such as a score, runs to its line's end."""
+    """A network starts a line or follows another. Other text, such as a score, ends its line."""
     at = 0
     while (gap := _NEXT.match(text, at)) and (at := gap.end()) < len(text):
         if text[at] == "(":
@@ -44,7 +44,9 @@ def _spans(text: str) -> Iterator[tuple[int, int]]:
 def _captioned_spans(text: str) -> Iterator[tuple[int, int]]:
     at = 0
     while caption := _CAPTIONED.search(text, at):
-        yield caption.end(), (at := statement_end(text, caption.end()))
+        at = text.find("\n", caption.end()) + 1 or len(text)
+        if ";" in (line := text[caption.end() : at]):
+            yield caption.end(), caption.end() + statement_end(line, 0)
 
 
 def edge_list(tree: Tree, translation: Mapping[str, str]) -> EdgeList:

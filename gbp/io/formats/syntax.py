@@ -184,7 +184,7 @@ def _check_grammar(
     before = np.flatnonzero(marks[1:] == _OPEN)
     misplaced = (marks[before] == _CLOSE) | (marks[before] == _COLON)
     if misplaced.any() or "".join(words[before].tolist()).strip():
-        word = next(i for i, bad in zip(before, misplaced, strict=True) if bad or words[i].strip())
+        word = int(before[np.argmax(misplaced | [bool(text.strip()) for text in words[before]])])
         raise error(
             "unexpected '(': a comma or semicolon is missing, or a name needs 'quotes'", word + 1
         )

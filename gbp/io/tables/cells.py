@@ -14,9 +14,9 @@ from gbp.io.output import unguarded
 Column = Sequence[str] | Floats
 
 MISSING = frozenset(
-    ["", "?", ".", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", "\N{MINUS SIGN}", "*", "\\n"]
-    + ["na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "-nan", "nd", "n.d.", "n/d"]
-    + ["null", "none", "missing", "unknown"]
+    {"", "?", ".", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", "\N{MINUS SIGN}", "*", "\\n"}
+    | {"na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "-nan", "nd", "n.d.", "n/d"}
+    | {"null", "none", "missing", "unknown"}
 )
 """The spellings of a missing value, in lower case."""
 
