@@ -4,7 +4,7 @@ import numpy as np
 
 from gbp.clusters.scopes import Scopes
 
-_REGIONS_PER_LIMIT = 3
+_REGIONS_PER_LIMIT = 2
 _MOST_ROUNDS = 12
 _MOST_REGIONS = 2048
 

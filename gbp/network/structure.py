@@ -24,7 +24,7 @@ def level(network: Network) -> int:
         return 0
     ends = np.column_stack([network.parent, network.child]).ravel()
     head, entry, depth, low, cycles = np.full((5, network.n_nodes), -1)
-    return _level(ends, head, np.empty_like(ends), entry, depth, low, cycles)
+    return int(_level(ends, head, np.empty_like(ends), entry, depth, low, cycles))
 
 
 @lean_kernel
