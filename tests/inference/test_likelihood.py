@@ -147,7 +147,8 @@ def test_a_problem_with_no_likelihood_says_why(params, change, message):
 
 def test_a_clique_tree_too_large_for_memory_names_the_loopy_method(monkeypatch):
     network = gbp.random_arg(200, 400)
-    traits = gbp.simulate(network, BM)
-    monkeypatch.setenv("PHYLOGBP_MEMORY_GB", "1e-6")
+    model = gbp.OrnsteinUhlenbeck(np.eye(30), alpha=1.0)
+    traits = gbp.simulate(network, model)
+    monkeypatch.setenv("PHYLOGBP_MEMORY_GB", "0.005")
     with pytest.raises(gbp.InputError, match="--method loopy"):
-        gbp.loglik(network, traits, BM)
+        gbp.loglik(network, traits, model)
