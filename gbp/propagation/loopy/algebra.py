@@ -1,0 +1,138 @@
+"""Compiled linear algebra on the beliefs, one small packed triangle at a time."""
+
+import math
+
+from gbp.arrays import Floats, Ints
+from gbp.jit import lean_kernel
+
+
+@lean_kernel
+def locate(
+    ptr: Ints, columns: Ints, cluster: Ints, h_ptr: Ints, variables: Ints, out: Ints
+) -> None:
+    """Write where each entry's variable lies among the potentials of its row's `cluster`."""
+    for r in range(len(cluster)):
+        for i in range(ptr[r], ptr[r + 1]):
+            low, high = h_ptr[cluster[r]], h_ptr[cluster[r] + 1] - 1
+            while low < high:
+                middle = (low + high) >> 1
+                if variables[middle] < columns[i]:
+                    low = middle + 1
+                else:
+                    high = middle
+            out[i] = low
+
+
+@lean_kernel
+def assemble(
+    ptr: Ints, positions: Ints, values: Floats, cluster: Ints, h_ptr: Ints, K_ptr: Ints, K: Floats
+) -> None:
+    """Add the outer product of each located row to the precision of its `cluster`."""
+    for r in range(len(cluster)):
+        first, base = h_ptr[cluster[r]], K_ptr[cluster[r]]
+        for i in range(ptr[r], ptr[r + 1]):
+            a = positions[i] - first
+            for j in range(ptr[r], ptr[r + 1]):
+                if positions[j] <= positions[i]:
+                    K[base + (a * (a + 1) >> 1) + positions[j] - first] += values[i] * values[j]
+
+
+@lean_kernel
+def cholesky(h_ptr: Ints, K_ptr: Ints, K: Floats, L: Floats) -> int:
+    """Factor every precision as ``L L'``. Returns -1, or the first that is not positive."""
+    for i in range(len(h_ptr) - 1):
+        row = K_ptr[i]
+        for a in range(h_ptr[i + 1] - h_ptr[i]):
+            other = K_ptr[i]
+            for b in range(a + 1):
+                total = K[row + b]
+                for j in range(b):
+                    total -= L[row + j] * L[other + j]
+                if b < a:
+                    L[row + b] = total / L[other + b]
+                elif 2.0**-48 * abs(K[row + a]) < total < math.inf:
+                    L[row + a] = math.sqrt(total)
+                else:
+                    return i
+                other += b + 1
+            row += a + 1
+    return -1
+
+
+@lean_kernel
+def divide(h_ptr: Ints, K_ptr: Ints, L: Floats, x: Floats, twice: bool) -> None:
+    """Overwrite each belief's part of x with ``inv(L) x`` or, `twice`, with ``inv(L L') x``."""
+    for i in range(len(h_ptr) - 1):
+        first, row = h_ptr[i], K_ptr[i]
+        d = h_ptr[i + 1] - first
+        if d == 1 and not twice:
+            x[first] /= L[row]
+            continue
+        for a in range(d):
+            total = x[first + a]
+            for b in range(a):
+                total -= L[row + b] * x[first + b]
+            x[first + a] = total / L[row + a]
+            row += a + 1
+        for a in range(d - 1 if twice else -1, -1, -1):
+            row -= a + 1
+            x[first + a] = value = x[first + a] / L[row + a]
+            for b in range(a):
+                x[first + b] -= L[row + b] * value
+
+
+@lean_kernel
+def deliver(h_ptr: Ints, K_ptr: Ints, L: Floats, z: Floats, into: Ints, h: Floats) -> None:
+    """Set each sepset's potential to ``L z``, and add it to the positions `into` of a cluster.
+
+    The pointers are those of the sepsets; z and `into` begin at the first of them.
+    """
+    start = h_ptr[0]
+    for i in range(len(h_ptr) - 1):
+        first, row = h_ptr[i] - start, K_ptr[i]
+        for a in range(h_ptr[i + 1] - h_ptr[i]):
+            total = L[row + a] * z[first + a]
+            for b in range(a):
+                total += L[row + b] * z[first + b]
+            h[start + first + a] = total
+            h[into[first + a]] += total
+            row += a + 1
+
+
+@lean_kernel
+def covariances(
+    ptr: Ints,
+    positions: Ints,
+    values: Floats,
+    cluster: Ints,
+    h_ptr: Ints,
+    K_ptr: Ints,
+    L: Floats,
+    work: Floats,
+    out: Floats,
+) -> None:
+    """Write to ``out[i]`` (m, m) the covariance of the i-th m located rows, in ``cluster[i]``.
+
+    `work` is (m, largest dimension).
+    """
+    m = out.shape[1]
+    for i in range(len(cluster)):
+        first = h_ptr[cluster[i]]
+        d = h_ptr[cluster[i] + 1] - first
+        for r in range(m):
+            for a in range(d):
+                work[r, a] = 0.0
+            lead = d
+            for j in range(ptr[i * m + r], ptr[i * m + r + 1]):
+                work[r, positions[j] - first] += values[j]
+                lead = min(lead, positions[j] - first)
+            for a in range(lead, d):
+                row, total = K_ptr[cluster[i]] + (a * (a + 1) >> 1), work[r, a]
+                for b in range(lead, a):
+                    total -= L[row + b] * work[r, b]
+                work[r, a] = total / L[row + a]
+            for t in range(r + 1):
+                total = 0.0
+                for a in range(lead, d):
+                    total += work[r, a] * work[t, a]
+                out[i, r, t] = out[i, t, r] = total

@@ -1,0 +1,140 @@
+"""What the loopy pass returns."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from gbp.arrays import Floats, Ints, owners
+from gbp.clusters import ClusterGraph
+from gbp.errors import ConvergenceError
+from gbp.models.factors import Factors
+from gbp.propagation.loopy.sparse import Sparse, block_diagonal
+from gbp.propagation.loopy.state import State
+
+
+class Energy(NamedTuple):
+    """The factored energy at one iteration: ``constant - |residuals @ weights|^2 / 2``.
+
+    `residuals` is reduced to a triangle. `constant` is NaN if a belief was not a proper Gaussian.
+    """
+
+    constant: float
+    residuals: Floats
+
+
+@dataclass(eq=False)
+class LoopySolution:
+    """A `Solution` whose value is the factored energy. Look at `converged` before using it.
+
+    Attributes:
+        constant: as in `Solution`, but NaN if a belief ended as no proper Gaussian. The energy
+            is then undefined, and `converged` is false.
+        residuals: (N p, c) each factor's whitened disturbance at the means.
+        converged: whether every column was calibrated.
+        iterations: the number of iterations, for the slowest column.
+        messages: the number of messages passed, for the slowest column.
+        mended: how often a message could not be computed. The robust mode then regularises its
+            sender, and the paper's mode leaves it out.
+        residual_history: after each iteration, the quantity that the tolerance bounds.
+        energy_history: after each iteration, the energy, if that was asked for.
+        calibrated_at: (c,) in the paper's mode, the iteration in which each column would have
+            stopped on its own, or 0 if it was never calibrated.
+        column_energies: (c,) in the paper's mode, each column's energy then, or at the end.
+    """
+
+    _state: State = field(repr=False)
+    _latent: Floats = field(repr=False)
+    residuals: Floats = field(repr=False)
+    constant: float = np.nan
+    converged: bool = False
+    iterations: int = 0
+    messages: int = 0
+    mended: int = 0
+    residual_history: list[float] = field(default_factory=list, repr=False)
+    energy_history: list[Energy] = field(default_factory=list, repr=False)
+    calibrated_at: Ints | None = field(default=None, repr=False)
+    column_energies: Floats | None = field(default=None, repr=False)
+
+    @classmethod
+    def begin(cls, state: State) -> "LoopySolution":
+        """The record of a run that has passed no message yet."""
+        return cls(state, np.zeros_like(state.rows.b), -state.rows.b)
+
+    @property
+    def graph(self) -> ClusterGraph:
+        """The cluster graph. A node that was substituted away is in none of its clusters."""
+        return self._state.plan.graph
+
+    @property
+    def k(self) -> int:
+        """The size of the largest cluster."""
+        return self.graph.k
+
+    @property
+    def exact(self) -> bool:
+        """Whether the graph has no cycle, so that its calibrated energy is the log-likelihood."""
+        return self._state.plan.exact
+
+    def marginals(self) -> tuple[Floats, Floats]:
+        """Means (N, p, c), which are exact at calibration, and covariances (N, p, p)."""
+        means = self._means()
+        return means, self._state.covariances(self._state.rows.T, np.arange(len(means)))
+
+    def gradient(self, weights: Floats) -> Factors:
+        """As in `Solution`: the expected derivatives of the log factors, given the beliefs.
+
+        In a direction of zero variance, the derivatives with respect to V and q lack the part
+        that comes from covariances. No edge of length zero has a V or q that varies.
+        """
+        state, rows = self._state, self._state.rows
+        (n, p), parent = rows.free.shape, rows.families.parent
+        child, whiten = owners(rows.families.parent_ptr), rows.whiten
+        means, force = self._means() @ weights, self._forces(self.residuals @ weights)
+        excess = state.covariances(rows.A, np.arange(n)) - np.eye(p)
+        d_V = (force @ _flip(force) + _flip(whiten) @ excess @ whiten) / 2
+        pairs = np.column_stack([child, n + parent])[:, :, None] * p + np.arange(p)
+        joint = state.covariances(_stack(rows.A, rows.T)[pairs.ravel()], child)
+        d_q = force[child] @ _flip(means[parent]) + _flip(whiten[child]) @ joint[:, :p, p:]
+        return Factors(d_q, force, d_V, rows.flat_root)
+
+    def _means(self) -> Floats:
+        if np.isnan(self.constant):
+            raise ConvergenceError("the beliefs are not proper Gaussians, so they have no moments")
+        rows = self._state.rows
+        return (rows.T @ self._latent + rows.origin).reshape(*rows.free.shape, -1)
+
+    def _forces(self, residuals: Floats) -> Floats:
+        """(N, p, d) ``inv(V)`` times each disturbance: the derivative with respect to omega.
+
+        For a row that was substituted this is a Lagrange multiplier, found from the balance of
+        forces on its pivot. The same balance serves for a fixed root.
+        """
+        rows = self._state.rows
+        (n, p), (solved, pivots) = rows.free.shape, rows.pivots
+        residuals[solved] = 0.0
+        force = block_diagonal(rows.whiten).T @ residuals
+        if len(solved):
+            from scipy.sparse.linalg import splu
+
+            unmix = block_diagonal(rows.unmix)[solved]
+            system = splu((unmix @ rows.B)[:, pivots].T.tocsc())
+            force -= unmix.T @ system.solve((rows.B.T @ force)[pivots])
+        if rows.fixed_root:
+            force[:p] = -(rows.B.T @ force)[:p]
+        return force.reshape(n, p, -1)
+
+
+def energy(constant: float, residuals: Floats) -> Energy:
+    """A record for the history, whose size does not grow with the network."""
+    return Energy(constant, np.linalg.qr(residuals, mode="r"))
+
+
+def _flip(blocks: Floats) -> Floats:
+    return blocks.transpose(0, 2, 1)
+
+
+def _stack(upper: Sparse, lower: Sparse) -> Sparse:
+    from scipy.sparse import vstack
+
+    return vstack([upper, lower], format="csr")
