@@ -14,7 +14,13 @@ from gbp.errors import ConvergenceError, InputError
 # Each is a module of this package with `configure(parser)` and `run(args) -> int`. Its docstring
 # opens its help. Only the one that is asked for is imported.
 COMMANDS = {
+    "compare": "one log-likelihood by every method, with their agreement and times",
     "loglik": "one log-likelihood, by one method",
+    "fit": "estimate a model's parameters, or a regression",
+    "ancestral": "the traits at every node, with intervals and a plot",
+    "simulate": "draw traits from a model",
+    "info": "a network's size and complexity, and the cost of each method",
+    "verify": "run the validation suite, or a file of cases",
 }
 
 FAILED, BAD_INPUT = 1, 2

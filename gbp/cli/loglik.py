@@ -3,6 +3,7 @@
 import argparse
 
 from gbp.cli import inputs, options, output, terminal
+from gbp.errors import ConvergenceError
 from gbp.suite.methods import METHODS, evaluate, pose_task
 
 
@@ -26,11 +27,16 @@ def run(args: argparse.Namespace) -> int:
     network, data, model = inputs.load_problem(args)
     assert model is not None
     loopy = inputs.loopy_options(args, network)
-    with inputs.using_params(args.params):
-        task = pose_task(network, data, model, **loopy)
-        value = evaluate(args.method, task)
+    try:
+        with inputs.using_params(args.params):
+            task = pose_task(network, data, model, **loopy)
+            value = evaluate(args.method, task)
+    except ConvergenceError as error:
+        if args.json:
+            output.print_json({"method": args.method, "loglik": None, "converged": False})
+        raise ConvergenceError(f"the loopy method {error}") from None
     if args.json:
-        output.print_json({"method": args.method} | value.to_dict())
+        output.print_json({"method": args.method, "converged": True} | value.to_dict())
     elif value.approximate:
         print(f"{value.loglik!r} (approximate: the factored energy at k = {value.k})")
     else:

@@ -77,6 +77,10 @@ def add_graph(parser: argparse.ArgumentParser, title: str, *, mode: bool = True)
         )
 
 
+def add_seed(parser: argparse._ActionsContainer, purpose: str) -> None:
+    parser.add_argument("--seed", type=at_least(0), default=0, help=f"{purpose} (default: 0)")
+
+
 def names(text: str) -> list[str]:
     """Names between commas. One that holds a comma goes in double quotes."""
     try:

@@ -13,8 +13,18 @@ from typing import Any, TextIO
 
 from gbp.errors import InputError
 from gbp.io import printable
+from gbp.models import Model
 
-_INPUTS = ("network", "table", "params", "graph", "regimes", "noise", "root")
+_INPUTS = ("network", "table", "params", "graph", "regimes", "known_noise", "root_variance")
+
+_MODELS = {
+    "bm": "Brownian motion",
+    "ou": "Ornstein-Uhlenbeck",
+    "eb": "early burst",
+    "lambda": "Pagel's lambda",
+    "linear": "linear Gaussian",
+}
+_EXTRAS = {"trend": "a trend", "regimes": "regimes", "noise": "measurement error"}
 
 
 def check_outputs(args: argparse.Namespace, *paths: str | None) -> None:
@@ -77,6 +87,14 @@ def print_paragraph(text: str) -> None:
     """Print prose, wrapped to the terminal."""
     width = min(shutil.get_terminal_size((100, 24)).columns, 100)
     print(textwrap.fill(printable(text), width, break_long_words=False, break_on_hyphens=False))
+
+
+def model_title(model: Model) -> str:
+    """A model in words, with whatever sets it apart from the plainest of its kind."""
+    params = model.to_dict()
+    extras = [phrase for key, phrase in _EXTRAS.items() if key in params]
+    extras += [f"a {model.root} root"] * (model.root != "fixed")
+    return _MODELS[model.name] + (f", with {' and '.join(extras)}" if extras else "")
 
 
 def counted(n: int, noun: str) -> str:

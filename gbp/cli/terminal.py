@@ -10,11 +10,11 @@ from typing import Any
 
 from gbp.errors import InputWarning
 
-QUIET_SECONDS = 1.0
-"""Work that ends sooner shows no progress."""
+BAR_SECONDS = 1.0
+"""Work that ends sooner shows no bar."""
 
-LOG_SECONDS = 10.0
-"""The time between lines of progress, where standard error is not a terminal."""
+LOG_SECONDS = 5.0
+"""The time before each line of progress, where standard error is not a terminal."""
 
 
 def say(message: str) -> None:
@@ -70,7 +70,7 @@ def progress() -> Iterator[Callable[[str, int, int | None], None]]:
     A terminal gets a bar, which goes when the work ends. A log gets a line now and then.
     """
     with ExitStack() as stack:
-        due = time.monotonic() + QUIET_SECONDS
+        due = time.monotonic() + (BAR_SECONDS if sys.stderr.isatty() else LOG_SECONDS)
         bar: Callable[[str, int, int | None], None] | None = None
 
         def report(stage: str, done: int, total: int | None) -> None:

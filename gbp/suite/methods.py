@@ -1,24 +1,34 @@
 """The five ways to a log-likelihood, behind one signature."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from gbp.errors import InputError
+from gbp.errors import ConvergenceError, InputError
 from gbp.inference.engines import Graph
 from gbp.inference.likelihood import Likelihood
 from gbp.inference.problem import model_data, pose
 from gbp.io import TipData
 from gbp.models import Model, model_from_dict
-from gbp.network import Network
+from gbp.network import Network, build_network
 
 BASELINES = ("dense", "cholmod", "closed-form")
 METHODS = ("cliquetree", "loopy", *BASELINES)
 
 TOLERANCE = 1e-9
 """How far exact methods may differ, relative to `Task.scale`."""
+
+
+class CannotApply(InputError):
+    """This method cannot give a value for this task, though another may."""
+
+    def __init__(self, method: str, reason: object) -> None:
+        super().__init__(f"method {method} cannot apply: {reason}")
+        self.reason = str(reason)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +53,17 @@ class Task:
         taxa = [self.network.labels[v] for v in self.data.node.tolist()]
         return self.network.edges(), {"taxon": taxa} | columns, self.model.to_dict()
 
+    def rebuilt(self) -> "Task":
+        """The same task, made anew from `plain`: the work with which every baseline begins."""
+        edges, columns, _ = self.plain
+        number = {name: v for v, name in enumerate(self.network.names)}
+        parent, child = ([number[edge[end]] for edge in edges] for end in (0, 1))
+        length, gamma = ([edge[field] for edge in edges] for field in (2, 3))
+        labels, source = self.network.labels, self.network.source
+        network = build_network(labels, parent, child, length, gamma, source=source)
+        node = np.array([number[taxon] for taxon in columns["taxon"]], dtype=np.int64)
+        return replace(self, network=network, data=replace(self.data, node=node))
+
     def scale(self, loglik: float) -> float:
         """What an error is relative to: the log-likelihood, or the number of values if larger.
 
@@ -59,6 +80,7 @@ class Value:
     Attributes:
         loglik: the log-likelihood or, if `approximate`, the factored energy.
         k, iterations: the loopy method's largest cluster, and how long it took to converge.
+        loops: whether its graph has any. Without them the factored energy is exact.
         binding: the package through which CHOLMOD was called.
         rounding: a baseline's own rough estimate of its absolute rounding error.
     """
@@ -67,6 +89,7 @@ class Value:
     approximate: bool = False
     k: int | None = None
     iterations: int | None = None
+    loops: bool | None = None
     binding: str | None = None
     rounding: float | None = None
 
@@ -116,22 +139,48 @@ def evaluate(method: str, task: Task) -> Value:
     try:
         return _baseline(method, task)
     except ValueError as error:  # NotApplicable, or a model that does not suit the network
-        raise InputError(f"{method} cannot apply: {error}") from None
+        raise CannotApply(method, error) from None
+
+
+def prepare(method: str, task: Task) -> None:
+    """Make the imports and the plain inputs that `evaluate` needs, to keep them out of its time."""
+    for module in ("scipy.linalg", "scipy.sparse.linalg", "gbp.inference.calibration"):
+        import_module(module)
+    if "regimes" in task.plain[2]:
+        import_module("scipy.sparse.csgraph")
+    if method in BASELINES:
+        _baseline_class(method)
+    if method == "cholmod":
+        from baselines.cholmod import choose_binding
+
+        with suppress(ValueError):  # `evaluate` will say that there is none
+            choose_binding(None)
 
 
 def _loopy(task: Task) -> Value:
-    like = Likelihood(task.network, task.data, "loopy", graph=task.graph, k=task.k, mode=task.mode)
-    return Value(like(task.model), approximate=True, k=task.k)
+    from gbp.inference.calibration import calibrate
+
+    run = calibrate(
+        task.network, task.data, task.model, task.graph, task.k, task.mode, history=False
+    )
+    if run.energy is None or not run.converged:
+        advice = "a larger k" + " or the robust mode" * (task.mode == "paper")
+        raise ConvergenceError(
+            f"did not converge at k = {run.k} in {run.iterations:,} iterations; try {advice}"
+        )
+    return Value(
+        run.energy, approximate=True, k=run.k, iterations=run.iterations, loops=run.approximate
+    )
 
 
 def _baseline(method: str, task: Task) -> Value:
     edges, columns, params = task.plain
-    baseline = baseline_class(method)(edges, columns)
+    baseline = _baseline_class(method)(edges, columns)
     loglik = baseline(params)
     return Value(loglik, binding=getattr(baseline, "binding", None), rounding=baseline.rounding)
 
 
-def baseline_class(method: str) -> Any:
+def _baseline_class(method: str) -> Any:
     """Import one of `BASELINES`."""
     if method == "dense":
         from baselines.dense import Dense

@@ -1,0 +1,78 @@
+"""Estimate the traits at every node, and missing values at the tips, with 95% intervals. The
+intervals take the parameters as known. The result is CSV, with a row for each node and trait.
+"""
+
+import argparse
+
+from gbp.cli import inputs, options, output, terminal
+from gbp.errors import ConvergenceError, InputError, listing
+from gbp.inference.ancestral import ancestral
+from gbp.inference.fitting import fit
+from gbp.io import TipData, drawing
+from gbp.models import Model
+from gbp.network import Network
+from gbp.suite.compare import has_individuals
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_network(parser)
+    options.add_table(parser)
+    options.add_params(parser, default="Brownian motion, fitted by REML")
+    add = parser.add_argument
+    add("--flat-root", action="store_true", help="infer the root, whatever the parameters say")
+    add("-o", "--out", metavar="FILE", help="write the CSV here, not to the screen")
+    add("--plot", metavar="FILE", help="draw the network coloured by a trait: .png, .pdf or .svg")
+    add("--plot-trait", metavar="NAME", help="the trait to colour by (default: the first)")
+
+
+def run(args: argparse.Namespace) -> int:
+    output.check_outputs(args, args.out, args.plot)
+    if args.plot is not None:
+        drawing.picture_format(args.plot)
+    elif args.plot_trait is not None:
+        raise InputError("--plot-trait chooses the colours of a plot: add --plot FILE")
+    network, data, model = inputs.load_problem(args)
+    slopes = model.slopes if model else {}
+    column = _column(args.plot_trait, data.names[: len(data.names) - len(slopes)])
+    if model is None:
+        model = _fit_brownian(network, data)
+    elif model.root == "fixed" and not args.flat_root:
+        terminal.say("The root is fixed at mu, with no uncertainty; --flat-root infers it instead.")
+    if slopes:
+        terminal.say("This is a regression: the states are the response less the predictors' part.")
+    with inputs.using_params(args.params):
+        states = ancestral(network, data, model, flat_root=args.flat_root)
+    if args.out is not None:
+        states.to_csv(args.out)
+        terminal.say(f"Wrote the states of {network.n_nodes:,} nodes to {args.out}")
+    if args.plot is not None:
+        drawing.draw_network(network, states.mean[:, column], states.traits[column], args.plot)
+        terminal.say(f"Drew {states.traits[column]} in {args.plot}")
+    if args.json:
+        params = model.to_dict() | ({"root": "flat"} if args.flat_root else {})
+        output.print_json(states.to_dict() | {"params": params})
+    elif args.out is None:
+        output.print_csv(states.to_csv)
+    return 0
+
+
+def _column(name: str | None, traits: tuple[str, ...]) -> int:
+    if name is not None and name not in traits:
+        raise InputError(
+            f"--plot-trait is {name!r}, expected one of {listing(traits, len(traits))}"
+        )
+    return 0 if name is None else traits.index(name)
+
+
+def _fit_brownian(network: Network, data: TipData) -> Model:
+    noise = has_individuals(data)
+    error = ", with measurement error as taxa repeat," * noise
+    terminal.say(f"No --params given: fitting Brownian motion{error} by REML.")
+    with terminal.progress() as progress:
+        found = fit(network, data, reml=True, noise=noise, progress=progress)
+    if not found.converged:
+        raise ConvergenceError(
+            "that fit did not converge, so there are no states: fit a simpler model, such as "
+            "with 'phylogbp fit --diagonal --out FILE', and give its file as --params"
+        )
+    return found.model

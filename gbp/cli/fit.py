@@ -1,0 +1,143 @@
+"""Estimate a model's parameters, or regress one trait on others. The result can be saved, and given
+to the other commands as --params.
+"""
+
+import argparse
+import os
+from typing import Any
+
+from gbp.cli import inputs, options, output, terminal
+from gbp.cli.estimates import print_fit
+from gbp.errors import InputError
+from gbp.inference.fitting import fit
+from gbp.inference.fitting.spec import read_regimes
+from gbp.io import read_json
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--out", metavar="FILE", help="save the fit as JSON")
+    _add_model(parser)
+
+    add = parser.add_argument_group("regression").add_argument
+    add("--response", metavar="NAME", help="the trait to explain")
+    add("--predictors", type=options.names, metavar="A,B", help="the traits that explain it")
+
+    add = parser.add_argument_group("estimation").add_argument
+    add("--reml", action="store_true", help="restricted maximum likelihood")
+    add(
+        "--method",
+        choices=("cliquetree", "loopy"),
+        default="cliquetree",
+        help="loopy maximises the factored energy, an approximation (default: cliquetree)",
+    )
+    add("--no-closed-form", action="store_true", help="optimise even where a formula exists")
+    options.add_graph(parser, "with --method loopy (--mode paper also picks the paper's optimiser)")
+
+    group = parser.add_argument_group("confidence intervals, by parametric bootstrap")
+    add = group.add_argument
+    add("--bootstrap", type=options.at_least(0), default=0, metavar="N", help="replicates to draw")
+    options.add_seed(group, "of the replicates")
+    add("--jobs", type=options.at_least(1), metavar="N", help="cores to use (default: all)")
+    add("--scheduler", metavar="ADDRESS", help="run the replicates on this Dask cluster")
+
+    options.add_network(parser)
+    options.add_table(parser)
+
+
+def _add_model(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the model")
+    add = group.add_argument
+    add(
+        "--model",
+        choices=("bm", "ou", "eb", "lambda"),
+        default="bm",
+        help="Brownian motion (the default), Ornstein-Uhlenbeck, early burst or Pagel's lambda",
+    )
+    add("--diagonal", action="store_true", help="make the traits independent of each other")
+    add("--trend", action="store_true", help="estimate a trend of Brownian motion")
+    add(
+        "--regimes",
+        metavar="R.json",
+        help='parts with their own parameters, such as [{"clade": ["A", "B"], "vary": "sigma"}]',
+    )
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--noise", action="store_true", help="estimate measurement error; repeated taxa need it")
+    add("--known-noise", metavar="V", help="its known variance: a number, or a matrix's JSON file")
+    add = group.add_mutually_exclusive_group().add_argument
+    add(
+        "--root",
+        choices=("fixed", "flat", "stationary"),
+        default="fixed",
+        help="flat is the same as --reml; stationary is for ou (default: fixed)",
+    )
+    add(
+        "--root-variance",
+        metavar="V",
+        help="a random root with this known variance, given as above",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    inputs.require_loopy(args)
+    output.check_outputs(args, args.out)
+    if args.predictors and args.response is None:
+        raise InputError("--predictors needs --response: the trait that they predict")
+    noise, root = args.noise, args.root
+    if args.known_noise is not None:
+        noise = _variance(args.known_noise, "--known-noise")
+    if args.root_variance is not None:
+        root = {"variance": _variance(args.root_variance, "--root-variance")}
+    regimes = None if args.regimes is None else _regimes(args.regimes, args.model)
+    network = inputs.load_network(args)
+    columns = [] if args.response is None else [args.response, *(args.predictors or ())]
+    data = inputs.load_data(args, network, list(dict.fromkeys(columns)))
+    with terminal.progress() as progress:
+        result = fit(
+            network,
+            data,
+            args.model,
+            args.reml,
+            args.method,
+            diagonal=args.diagonal,
+            noise=noise,
+            root=root,
+            trend=args.trend,
+            regimes=regimes,
+            response=args.response,
+            predictors=args.predictors,
+            closed_form=not args.no_closed_form,
+            bootstrap=args.bootstrap,
+            seed=args.seed,
+            jobs=args.jobs,
+            scheduler=args.scheduler,
+            progress=progress,
+            **inputs.loopy_options(args, network),
+        )
+    if args.out is not None:
+        result.save(args.out)
+        terminal.say(f"Saved the fit to {args.out}")
+    if args.json:
+        output.print_json(result.to_dict())
+    else:
+        print_fit(result, diagonal=args.diagonal, known_noise=args.known_noise is not None)
+    return 0 if result.converged else 1
+
+
+def _variance(text: str, flag: str) -> Any:
+    """A number, or the matrix in a JSON file."""
+    try:
+        return float(text)
+    except ValueError:
+        if not os.path.exists(text):
+            raise InputError(f"{flag} is {text!r}, expected a number or a JSON file") from None
+    matrix = read_json(text)
+    if isinstance(matrix, bool) or not isinstance(matrix, list | int | float):
+        raise InputError(f"{text}: expected a matrix, such as [[0.1, 0], [0, 0.2]]")
+    return matrix
+
+
+def _regimes(path: str, model: str) -> Any:
+    regimes = read_json(path)
+    with inputs.about(path):
+        read_regimes(model, regimes)
+    return regimes
