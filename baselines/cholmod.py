@@ -32,7 +32,7 @@ class Factor(Protocol):
         """D of L D L', in the order of elimination."""
 
     def order(self) -> Array:
-        """The order of elimination. Valid after `refactor`."""
+        """The order of elimination; before the first `refactor`, perhaps only one like it."""
 
 
 class ScikitSparse:
@@ -81,6 +81,7 @@ class Cvxopt:
         self._matrix = spmatrix(1.0, rows, columns, lower.shape)
         with self._session():
             self._factor = cholmod.symbolic(self._matrix)
+        self._factored = False
 
     def load(self, values: Array) -> None:
         self._matrix.V = self._dense(values)
@@ -88,6 +89,7 @@ class Cvxopt:
     def refactor(self) -> None:
         with self._session():
             self._cholmod.numeric(self._matrix, self._factor)
+        self._factored = True
 
     def solve(self, b: Array, system: int = 0) -> Array:
         x = self._dense(b)
@@ -102,6 +104,8 @@ class Cvxopt:
             return 1 / self.solve(np.ones(self._size), self._SOLVE_D)
 
     def order(self) -> Array:
+        if not self._factored:  # cvxopt hides a symbolic factor, whose order comes from AMD
+            return np.asarray(import_module("cvxopt.amd").order(self._matrix)).ravel()
         return self.solve(np.arange(float(self._size)), self._PERMUTE).astype(np.int64)
 
     @contextmanager

@@ -29,7 +29,7 @@ class ClosedForm:
 
     def __init__(self, edges: Edges, columns: Columns) -> None:
         graph = Graph(edges)
-        data = Data(graph, columns)
+        data = Data(graph, columns, centre=False)
         self._n, self._p = data.values.shape
         if not self._n or not data.seen.all():
             raise NotApplicable("the closed form needs complete data, and some values are missing")

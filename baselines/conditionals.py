@@ -28,29 +28,29 @@ class Conditionals:
     noise: Array
 
 
-def conditionals(graph: Graph, params: Params, p: int) -> Conditionals:
-    """Derive (q, omega, V) for every node from a parameter dict."""
-    values = Parameters(params, p)
+def conditionals(graph: Graph, params: Params, origin: Array) -> Conditionals:
+    """Derive (q, omega, V) for every node, with the traits measured from `origin` (p,)."""
+    values = Parameters(params, len(origin))
     with np.errstate(over="ignore", invalid="ignore"):
         derive = _supplied if values.model == "linear" else _evolved
-        q, omega, variance = derive(graph, values)
+        q, omega, variance = derive(graph, values, origin)
     if values.root == "stationary":
-        omega[0] = values.vector("theta")
+        omega[0] = values.vector("theta") - origin
         variance[0] = ou.stationary_variance(values.matrix("alpha"), values.matrix("sigma"))
     elif values.root != "flat":
-        omega[0], variance[0] = values.vector("mu"), values.root_variance()
+        omega[0], variance[0] = values.vector("mu") - origin, values.root_variance()
     if not all(np.isfinite(part).all() for part in (q, omega, variance)):
         raise NotApplicable(OVERFLOW)
     noise = values.matrix("noise", optional=True)
     return Conditionals(q, omega, variance, values.root == "flat", noise)
 
 
-def _evolved(graph: Graph, values: Parameters) -> tuple[Array, Array, Array]:
+def _evolved(graph: Graph, values: Parameters, origin: Array) -> tuple[Array, Array, Array]:
     """Run the process along each edge. A node is the gamma-weighted mean of its edges' ends."""
     n, p = len(graph.child), values.p
     q, shift, gain = np.empty((n, p, p)), np.empty((n, p)), np.empty((n, p, p))
     for regime, edges in values.regimes(graph):
-        q[edges], shift[edges], gain[edges] = _along_edges(graph, regime, edges)
+        q[edges], shift[edges], gain[edges] = _along_edges(graph, regime, edges, origin)
     gamma = graph.gamma[:, None, None]
     variance = graph.sum_by_child(gamma**2 * gain)
     if values.model == "lambda":
@@ -61,12 +61,12 @@ def _evolved(graph: Graph, values: Parameters) -> tuple[Array, Array, Array]:
 
 
 def _along_edges(
-    graph: Graph, values: Parameters, edges: Array | slice
+    graph: Graph, values: Parameters, edges: Array | slice, origin: Array
 ) -> tuple[Array, Array, Array]:
     length, sigma = graph.length[edges], values.matrix("sigma")
     if values.model == "ou":
         q, pull, gain = ou.transition(values.matrix("alpha"), sigma, length)
-        return q, np.einsum("eij,j->ei", pull, values.vector("theta")), gain
+        return q, np.einsum("eij,j->ei", pull, values.vector("theta") - origin), gain
     shift = length[:, None] * values.vector("trend", optional=True)
     if values.model == "eb":
         rate, start = values.scalar("rate"), graph.times[graph.parent[edges]]
@@ -74,7 +74,7 @@ def _along_edges(
     return np.eye(values.p), shift, length[:, None, None] * sigma
 
 
-def _supplied(graph: Graph, values: Parameters) -> tuple[Array, Array, Array]:
+def _supplied(graph: Graph, values: Parameters, origin: Array) -> tuple[Array, Array, Array]:
     p = values.p
     q = np.zeros((len(graph.child), p, p))
     omega, variance = np.zeros((graph.size, p)), np.zeros((graph.size, p, p))
@@ -82,4 +82,5 @@ def _supplied(graph: Graph, values: Parameters) -> tuple[Array, Array, Array]:
         blocks, omega[v], variance[v] = values.family(graph, v)
         for e, block in blocks.items():
             q[e] = block
+    omega[1:] += (graph.sum_by_child(q)[1:] - np.eye(p)) @ origin
     return q, omega, variance

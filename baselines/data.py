@@ -16,12 +16,13 @@ class Data:
     Attributes:
         p: the number of traits.
         tip: (rows,) the node of each row.
+        origin: (p,) what was subtracted from each trait, exactly. It is zero unless `centre`.
         values, seen: (rows, p) the values, NaN where missing, and where they are not.
         row, trait, y: (observed,) the row, the column and the value of each observation.
         variable: (observed,) what each one measures, as ``node * p + trait``.
     """
 
-    def __init__(self, graph: Graph, columns: Columns) -> None:
+    def __init__(self, graph: Graph, columns: Columns, centre: bool = True) -> None:
         traits = [name for name in columns if name != "taxon"]
         if "taxon" not in columns or not traits:
             raise ValueError("expected a column named 'taxon' and at least one trait")
@@ -37,7 +38,8 @@ class Data:
 
         keep = ~np.isnan(values).all(axis=1)
         self.p = len(traits)
-        self.tip, self.values = tip[keep], values[keep]
+        self.origin = np.array([_origin(column) if centre else 0.0 for column in values.T])
+        self.tip, self.values = tip[keep], values[keep] - self.origin
         self.seen = ~np.isnan(self.values)
         self.row, self.trait = np.nonzero(self.seen)
         self.y = self.values[self.seen]
@@ -50,3 +52,12 @@ class Data:
         row, i, j = np.nonzero(self.seen[:, :, None] & self.seen[:, None, :])
         matrix[position[row, i], position[row, j]] += noise[i, j]
         return matrix
+
+
+def _origin(column: Array) -> float:
+    """A trait's first value if all are near it, so that an offset costs no digits; else zero.
+
+    Floats within a factor of two of each other have an exact difference.
+    """
+    y = column[~np.isnan(column)]
+    return y[0] if len(y) and (np.abs(y - y[0]) <= abs(y[0]) / 2).all() else 0.0

@@ -49,16 +49,16 @@ class Dense:
         spread = np.linalg.solve(joint.r.T, joint.design.T) - joint.basis.T @ gain
         variance = joint.covariance.diagonal() - _column_squares(gain) + _column_squares(spread)
         finite(mean.sum() + variance.sum())
-        return self._graph.report(mean, variance)
+        return self._graph.report(mean, variance, self._data.origin)
 
     def covariance(self, params: Params) -> Array:
         """The covariance of the values that are not missing, row by row; a flat root is fixed."""
-        model = conditionals(self._graph, params, self._data.p)
+        model = conditionals(self._graph, params, self._data.origin)
         nodes = node_covariance(self._graph, model.q, model.variance)
         return self._data.covariance(nodes, model.noise)
 
     def _joint(self, params: Params) -> "_Joint":
-        model = conditionals(self._graph, params, self._data.p)
+        model = conditionals(self._graph, params, self._data.origin)
         try:
             joint = _Joint(self._graph, self._data, model)
         except NotApplicable:

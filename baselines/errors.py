@@ -17,8 +17,8 @@ class NotApplicable(ValueError):
 
 
 def require_memory(n_bytes: float, what: str) -> None:
-    """Refuse `what` if it needs more than half of the memory, or than the environment allows."""
-    limit = _memory_limit()
+    """Refuse `what` if it needs more memory than the limit."""
+    limit = memory_limit()
     if n_bytes > limit:
         raise NotApplicable(
             f"{what} would need {n_bytes / 2**30:,.3g} GB of memory, and the limit is "
@@ -33,7 +33,8 @@ def finite(loglik: float) -> float:
     return float(loglik)
 
 
-def _memory_limit() -> float:
+def memory_limit() -> float:
+    """Bytes that a method may use: half of the memory, or what the environment says."""
     if text := os.environ.get(MEMORY_VARIABLE):
         with suppress(ValueError):
             if math.isfinite(gigabytes := float(text)):

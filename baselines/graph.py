@@ -87,9 +87,11 @@ class Graph:
             )
         return times
 
-    def report(self, mean: Array, variance: Array) -> dict[str, dict[str, list[float]]]:
-        """Label (nodes * p,) means and variances by node."""
-        means = mean.astype(float).reshape(self.size, -1)
+    def report(
+        self, mean: Array, variance: Array, origin: Array | float = 0.0
+    ) -> dict[str, dict[str, list[float]]]:
+        """Label (nodes * p,) means and variances by node, with `origin` added to the means."""
+        means = mean.astype(float).reshape(self.size, -1) + origin
         variances = np.maximum(variance.astype(float), 0).reshape(self.size, -1)
         rows = zip(self.names, means.tolist(), variances.tolist(), strict=True)
         return {name: {"mean": m, "var": v} for name, m, v in rows}

@@ -32,7 +32,7 @@ class Precise:
         if digits <= SPARE_DIGITS:
             raise ValueError(f"digits is {digits}, expected more than {SPARE_DIGITS}")
         self._graph = Graph(edges)
-        self._data = Data(self._graph, columns)
+        self._data = Data(self._graph, columns, centre=False)
         size = self._graph.size * self._data.p + len(self._data.y)
         require_memory((200 + digits) * size**2 / 2, "the high-precision covariance")
         self._mp = mpmath.mp.clone()

@@ -11,11 +11,15 @@ from baselines.conditionals import conditionals
 from baselines.covariance import LOG_2PI, rounding_error
 from baselines.data import Columns, Data
 from baselines.equations import Equations, Layout
-from baselines.errors import OVERFLOW, NotApplicable, finite, require_memory
+from baselines.errors import OVERFLOW, NotApplicable, finite, memory_limit, require_memory
+from baselines.fill import factor_entries
 from baselines.graph import Array, Edges, Graph
 from baselines.parameters import Params
 
 __all__ = ["Sparse", "loglik"]
+
+BYTES_PER_ENTRY = 16
+"""A supernode stores its triangle as a square."""
 
 SOLVE_ENTRIES = 2**22
 """Entries in one block of right-hand sides, when variances are wanted."""
@@ -73,7 +77,7 @@ class Sparse:
                 variance[start : start + width] = (columns * solve(columns)).sum(axis=0)
         mean = system.expand @ mode + system.offset
         finite(mean.sum() + variance.sum())
-        return self._graph.report(mean, variance)
+        return self._graph.report(mean, variance, self._data.origin)
 
     def bare(self, params: Params) -> Callable[[], float]:
         """For benchmarks: a function that refactors, solves once and returns log |J|.
@@ -96,7 +100,7 @@ class Sparse:
 
     def _solve(self, params: Params) -> tuple[Equations, "_Precision | None", Array]:
         """The equations, their factored precision (None if nothing is latent) and their mode."""
-        system = self._layout.equations(conditionals(self._graph, params, self._data.p))
+        system = self._layout.equations(conditionals(self._graph, params, self._data.origin))
         self.rounding = 0.0
         if not system.free.any():
             return system, None, np.zeros(0)
@@ -107,7 +111,8 @@ class Sparse:
         try:
             if self._precision is None or not self._precision.accepts(matrix):
                 node = np.flatnonzero(system.free) // self._data.p
-                self._precision = _Precision(matrix, node, BINDINGS[self.binding])
+                core = (len(self._graph.child) - self._graph.size + 2) * self._data.p
+                self._precision = _Precision(matrix, node, BINDINGS[self.binding], core)
             self.rounding = self._precision.update(matrix)
         except MemoryError:
             raise NotApplicable(TOO_LARGE) from None
@@ -121,7 +126,8 @@ class _Precision:
     as the parameters change, and give CHOLMOD its supernodes.
     """
 
-    def __init__(self, matrix: Any, node: Array, binding: type[Factor]) -> None:
+    def __init__(self, matrix: Any, node: Array, binding: type[Factor], core: int) -> None:
+        """`node` owns each variable. Without some `core` of them, the network would be a tree."""
         size = len(node)
         pattern = sparse.csc_matrix(
             (np.ones(matrix.nnz), matrix.indices, matrix.indptr), (size,) * 2
@@ -137,6 +143,10 @@ class _Precision:
         self._order: Array | None = None
         self.factor = binding(lower)
         self.log_det = 0.0
+        # Counting takes longer than most factorisations, so it waits until a dense core is a risk.
+        if 4 * core**2 > memory_limit():
+            entries = factor_entries(lower, self.factor.order())
+            require_memory(BYTES_PER_ENTRY * entries, "the sparse Cholesky factor")
 
     def accepts(self, matrix: Any) -> bool:
         """Whether the analysis serves for this matrix."""

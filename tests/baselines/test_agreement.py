@@ -47,6 +47,18 @@ def test_each_module_has_loglik(name):
         assert module.loglik(EDGES, COMPLETE, MODELS[name]) == pytest.approx(want, rel=1e-12)
 
 
+@pytest.mark.parametrize(
+    ("name", "offset"), [("bm", 1e12), ("bm-flat", 1e12), ("ou-stationary", 1e12), ("linear", 50)]
+)
+@pytest.mark.parametrize("method", DOUBLE)
+def test_an_offset_costs_no_digits(method, name, offset):
+    columns = COMPLETE | {"x": np.add(COMPLETE["x"], offset)}
+    params = MODELS[name] | {"mu": [offset, 0], "theta": [offset + 1, 0]}
+    like, judge = method(EDGES, columns), Precise(EDGES, columns)
+    assert like(params) == pytest.approx(judge(params), rel=1e-12)
+    assert like.nodes(params)["v"]["mean"] == pytest.approx(judge.nodes(params)["v"]["mean"], 1e-11)
+
+
 @pytest.mark.parametrize("reml", [False, True])
 def test_closed_form_fit_is_the_maximum(reml):
     fit, judge = ClosedForm(EDGES, COMPLETE).fit(reml=reml), Precise(EDGES, COMPLETE)

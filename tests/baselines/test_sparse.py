@@ -4,9 +4,12 @@ import sys
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from baselines import NotApplicable, cholmod, dense
+from baselines.fill import factor_entries
 from baselines.sparse import Sparse
+from gbp.network.generators import random_arg
 from tests.baselines.problems import BINDINGS, BM, EDGES, GAPS, MODELS, OU, needs_scikit_sparse
 
 UNIT = {"model": "bm", "mu": 0.0, "sigma": 1.0}
@@ -64,3 +67,23 @@ def test_a_long_chain_of_zero_lengths_is_a_star(binding):
     want = -(n * np.log(2 * np.pi) + np.log(1 + 2 * n) + x @ x - 2 * x.sum() ** 2 / (1 + 2 * n)) / 2
     like = Sparse(edges, {"taxon": [f"t{i}" for i in range(n)], "x": x}, binding)
     assert like(UNIT) == pytest.approx(want, rel=1e-12)
+
+
+@pytest.mark.parametrize("density", [0, 0.01, 0.03, 0.2])
+def test_the_count_of_entries_is_that_of_a_dense_factor(density):
+    rng = np.random.default_rng(0)
+    lower = -np.tril(rng.random((80, 80)) < density, -1).astype(float) + 40 * np.eye(80)
+    order = rng.permutation(80)
+    factor = np.linalg.cholesky((lower + lower.T)[np.ix_(order, order)])
+    assert factor_entries(sparse.csc_matrix(lower), order) == np.count_nonzero(factor)
+
+
+@pytest.mark.parametrize("binding", BINDINGS)
+def test_fill_is_counted_before_factoring(binding, monkeypatch):
+    net = random_arg(1000, 2000)
+    like = Sparse(net.edges(), {"taxon": net.taxa, "x": np.zeros(1000)}, binding)
+    monkeypatch.setenv("PHYLOGBP_MEMORY_GB", "0.001")
+    with pytest.raises(NotApplicable, match="the sparse Cholesky factor would need"):
+        like(UNIT)
+    monkeypatch.setenv("PHYLOGBP_MEMORY_GB", "0.012")  # too little for a dense core
+    assert like(UNIT) == Sparse(net.edges(), {"taxon": net.taxa, "x": [0] * 1000}, binding)(UNIT)
