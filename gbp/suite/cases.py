@@ -110,7 +110,7 @@ def parse_case(entry: Any, folder: FilePath = ".") -> Case:
         raise InputError(f"expected an object, got {entry!r:.40}")
     given = {key: value for key, value in entry.items() if value is not None}
     task = _checked_task(given)
-    rtol = given.get("rtol", 0 if given["task"] == "structure" else None)
+    rtol: Any = given.get("rtol", 0 if given["task"] == "structure" else None)
     if not _is_number(rtol) or not 0 <= rtol < 1:
         raise InputError(f"rtol is {rtol!r:.40}, expected a number from 0 to below 1")
     _check_expectation(given["expect"], task)

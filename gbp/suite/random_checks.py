@@ -11,6 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 import gbp
+from baselines import NotApplicable
 from baselines.dense import Dense
 from baselines.precise import Precise
 from baselines.sparse import Sparse
@@ -59,7 +60,7 @@ def _step(
     subject = f"seed {key[0]}, problem {key[2]}"
     try:
         return list(draw(np.random.default_rng(key), key[2], subject))
-    except (InputError, ConvergenceError) as error:
+    except (InputError, ConvergenceError, NotApplicable) as error:
         return [(claim, Check(subject, str(error), math.inf, EXACT))]
 
 
