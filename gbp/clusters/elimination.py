@@ -37,7 +37,7 @@ class Elimination(NamedTuple):
 
 
 class _Attempt(NamedTuple):
-    """One greedy run. If it was stopped, `sizes` is short and `order` ends by rising degree."""
+    """One greedy run. If it was stopped, `sizes` is short and `order` ends last node first."""
 
     order: Ints
     sizes: Ints
@@ -80,7 +80,7 @@ def min_fill(
     leaves, core, core_scopes = _peel(scopes, n)
     if len(core) == 0:
         return Elimination(leaves, int(scopes.sizes.max(initial=min(n, 1))))
-    if len(core) > _LARGE_CORE and proves_wider(core_scopes, len(core), limit):
+    if _plainly_wider(core_scopes, len(core), limit):
         return None
     best = _best_attempt(core_scopes, len(core), limit, seed, tries)
     if not best.finished or best.width > limit:
@@ -91,13 +91,20 @@ def min_fill(
 def order_within(scopes: Scopes, n: int, limit: int) -> Ints:
     """The order of `min_fill` if its width is within `limit`, and otherwise a cheaper one.
 
-    The cheaper order is min-fill as far as it went, then the other nodes by their degree there.
+    The cheaper order is min-fill as far as it went, then the other nodes from last to first: in a
+    network, children before their parents. A large graph that is plainly too wide skips min-fill.
     """
     leaves, core, core_scopes = _peel(scopes, n)
     if len(core) == 0:
         return leaves
+    if _plainly_wider(core_scopes, len(core), limit):
+        return np.arange(n - 1, -1, -1)
     best = _best_attempt(core_scopes, len(core), limit, seed=0, tries=None)
     return np.concatenate([leaves, core[best.order]])
+
+
+def _plainly_wider(scopes: Scopes, n: int, limit: int) -> bool:
+    return n > _LARGE_CORE and proves_wider(scopes, n, limit)
 
 
 def _peel(scopes: Scopes, n: int) -> tuple[Ints, Ints, Scopes]:
@@ -165,13 +172,13 @@ class _Search:
         if status == greedy.FINISHED:
             return _Attempt(order, sizes)
         rest = np.flatnonzero(node[:, greedy.DEGREE] != greedy.GONE)
-        degree = node[rest, greedy.DEGREE]
         if status == greedy.TOO_DENSE:
             rows, gone = _bit_sets(node, pool, rest), np.zeros(len(rest), dtype=bool)
-            if greedy.eliminate_dense(rows, degree + 1, gone, limit, order[done:], sizes[done:]):
+            size = node[rest, greedy.DEGREE] + 1
+            if greedy.eliminate_dense(rows, size, gone, limit, order[done:], sizes[done:]):
                 order[done:] = rest[order[done:]]
                 return _Attempt(order, sizes)
-        order[done:] = rest[np.argsort(degree, kind="stable")]
+        order[done:] = rest[::-1]
         return _Attempt(order, sizes[:done])
 
 

@@ -32,7 +32,10 @@ def join_graph(scopes: Scopes, n: int, k: int) -> ClusterGraph:
     Each scope goes to the bucket of its first node in the min-fill order. In turn, each bucket is
     split into mini-buckets of at most k nodes, joined in a chain by the bucket's node. Each sends
     its other nodes on to a later bucket, along an edge. A mini-bucket that adds nothing to a scope
-    that it received is merged with the sender.
+    that it received is merged with the sender. Clusters are numbered in the order of elimination.
+
+    Where min-fill would be costly, `order_within` takes children before their parents instead. That
+    is about as accurate, and sweeps along it calibrate the precisions in far fewer iterations.
 
     Raises:
         InputError: if k is less than the size of the largest scope.

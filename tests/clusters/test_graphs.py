@@ -53,6 +53,15 @@ def test_join_graphs_respect_k_and_are_clique_trees_from_kstar(monkeypatch, few_
                 assert graph.k == kstar
 
 
+def test_a_large_tangled_network_is_taken_children_first():
+    scopes, n = families(random_arg(4000, 5000))
+    graph = join_graph(scopes, n, 4)
+    check_graph(graph, scopes)
+    assert graph.k == 4
+    last_nodes = graph.clusters.nodes[graph.clusters.ptr[1:] - 1]
+    assert (last_nodes[1:] <= last_nodes[:-1]).all()
+
+
 def test_a_clique_tree_has_only_maximal_cliques():
     cliques = [set(c) for c in clique_tree_graph(*families(random_arg(20, 150))).clusters.lists()]
     assert sum(a <= b for a in cliques for b in cliques) == len(cliques)
