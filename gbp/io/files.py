@@ -77,8 +77,12 @@ def read_bytes(path: FilePath) -> bytes:
     for magic, module in _COMPRESSIONS.items():
         if data.startswith(magic):
             try:
-                return _read_within_limit(module.open(BytesIO(data)), path)
-            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+                # Seeking measures the content without holding it in memory.
+                require_file_size(module.open(BytesIO(data)).seek(limits.MAX_FILE_BYTES + 1), path)
+                return module.decompress(data)
+            except TooLargeError:
+                raise
+            except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
                 raise InputError(f"{path}: the compressed file is damaged: {error}") from None
     return data
 
@@ -142,7 +146,8 @@ def document(text: str, source: str = "") -> Document:
     if not text or text.isspace():
         raise InputError(f"{source}: the file is empty" if source else "the text is empty")
     # Classic Mac OS ends lines with CR alone. Any other CR is white space, or part of a name.
-    if "\n" not in text:
+    is_quoted_newick = text.startswith("(") and text.endswith(";") and "'" in text
+    if "\n" not in text and not is_quoted_newick:
         text = text.replace("\r", "\n")
     return Document(text, source)
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from numbers import Real
 
 import numpy as np
 
@@ -45,8 +46,12 @@ def raise_zero_lengths(network: Network) -> Network:
 
 def fill_lengths(network: Network, length: float) -> Network:
     """Give `length` to each edge that has none."""
-    if isinstance(length, bool) or not 0 <= length < math.inf:
-        raise InputError(f"the length to fill in is {length}, expected a number, zero or more")
+    if (
+        isinstance(length, bool)
+        or not isinstance(length, Real)
+        or not 0 <= float(length) < math.inf
+    ):
+        raise InputError(f"the length to fill in is {length!r}, expected a number, zero or more")
     return replace(network, length=np.where(np.isnan(network.length), length, network.length))
 
 

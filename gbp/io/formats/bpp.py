@@ -2,11 +2,12 @@
 
 import re
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from gbp.arrays import Bools, Floats
-from gbp.io.formats.syntax import Tree
+from gbp.io.formats.syntax import QUOTE_MARK, Tree
 
 _THETA = re.compile(r"#\s*-?(?:\d+\.\d+(?:[eE][-+]?\d+)?|\d[eE]-\d+)\s*$", re.M)
 _ANY_THETA = re.compile(r"#\s*-?[\d.][\d.eE+-]*\s*$")
@@ -15,11 +16,22 @@ _PHI = re.compile(r"[&,]\s*(?:phi|gamma)\s*=\s*([^,\]]*)")
 
 
 def recognises(tree: Tree) -> bool:
-    """Whether a tree has BPP's population sizes, or its attributes without ``#H1`` tags."""
+    """Whether a tree has no ``#H1`` tags, and has BPP's population sizes, attributes or hybrids."""
     labels = "\n".join(tree.labels)
     if _THETA.search(labels) or "#" in "".join(tree.fields[0][1]):
         return "#H" not in labels
-    return "#" not in labels and any(map(_ATTRIBUTE.search, tree.comments.values()))
+    if "#" in labels:
+        return False
+    return any(map(_ATTRIBUTE.search, tree.comments.values())) or _is_bare_topology(tree)
+
+
+def _is_bare_topology(tree: Tree) -> bool:
+    """Whether there are no lengths, and a node with one child is written again as a leaf."""
+    if tree.fields[0][1]:
+        return False
+    single = np.flatnonzero(np.bincount(tree.parent[1:]) == 1).tolist()
+    names = {tree.labels[v] for v in single} - {"", QUOTE_MARK}
+    return bool(names) and not names.isdisjoint(compress(tree.labels, tree.is_leaf))
 
 
 def interpret(tree: Tree) -> tuple[list[str], dict[str, list[int]], Floats, Floats]:

@@ -14,9 +14,14 @@ from gbp.io.formats.syntax import COMMENT, QUOTE_MARK, Tree, parse_tree, stateme
 
 _NEXT = re.compile(rf"(?:[\s\ufeff]++|{COMMENT})*+")
 # Programs put a caption before a network: "Rank = 0; MAP = -21.3:(...);" or "Tree 1: (...);".
-_CAPTIONED = re.compile(r"^(?!.*Dendroscope)[^()\n]*+(?<=[:= \t\]])(?=\()", re.M)
+_CAPTIONED = re.compile(r"^(?!.*Dendroscope)[^()\n]*+(?<=[:= \t\]\"])(?=\()", re.M)
 _TAGGED = re.compile(r"([^#]*)##?([A-Za-z]*\d+|[A-Za-z]\w*)")
-_QUOTED_TAG = re.compile(r"[^#]*#H\d+")
+
+QUOTED_TAG = re.compile(r"[^#]*#H\d+")
+"""Some programs quote a hybrid's tag with its name, so such a label still counts as tagged."""
+
+ONLY_A_NAME = "[name]"
+"""The comment by which we mark a quoted label that only looks tagged."""
 
 
 def read(file: Document, index: int | None) -> EdgeList:
@@ -88,8 +93,9 @@ def _tagged_hybrids(tree: Tree) -> tuple[list[str], dict[str, list[int]]]:
         v = next(v for v, label in enumerate(labels) if "\n" in label or "]" in label)
         raise tree.error("a name holds a line break or ']'; is a comma or '[' missing?", v)
     for v, text in tree.quoted.items():
-        if labels[v] == QUOTE_MARK and _QUOTED_TAG.fullmatch(text):
-            labels[v] = text  # some programs quote the tag with the name
+        is_marked = tree.comments.get(v) == ONLY_A_NAME
+        if labels[v] == QUOTE_MARK and QUOTED_TAG.fullmatch(text) and not is_marked:
+            labels[v] = text
     hybrids: dict[str, list[int]] = {}
     if "#" in joined or tree.quoted:
         for v, label in enumerate(labels):

@@ -5,6 +5,7 @@ from itertools import count
 
 import numpy as np
 
+from gbp.io.formats.newick import ONLY_A_NAME, QUOTED_TAG
 from gbp.network import Network
 
 _NEEDS_QUOTES = re.compile(r"[\s()\[\]{}':;,#=\"\\\x00-\x1f\x7f-\x9f\ufeff]")
@@ -47,12 +48,16 @@ def _number(value: float) -> str:
     return repr(value) if value == value else ""
 
 
+def _quoted(label: str) -> str:
+    return "'" + label.replace("'", "''") + "'" + ONLY_A_NAME * bool(QUOTED_TAG.fullmatch(label))
+
+
 def _tagged_labels(network: Network) -> list[str]:
     """Each node's label, quoted if need be, and with a tag of its own if it is a hybrid."""
-    labels = [
-        "'" + label.replace("'", "''") + "'" if _NEEDS_QUOTES.search(label) else label
-        for label in network.labels
-    ]
+    labels = [_quoted(label) if _NEEDS_QUOTES.search(label) else label for label in network.labels]
+    for v in np.flatnonzero(np.diff(network.child_edges[0]) == 1).tolist():
+        if network.labels[v] in network.tip_of:  # unquoted, this is how BPP writes a hybrid
+            labels[v] = _quoted(network.labels[v])
     hybrids = network.hybrids.tolist()
     taken = {label.rpartition("#")[2] for label in network.labels} if hybrids else set()
     fresh = (tag for i in count(1) if (tag := f"H{i}") not in taken)

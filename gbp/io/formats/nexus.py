@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from gbp.io.files import Document
+from gbp.errors import warn
+from gbp.io.files import Document, placed
 from gbp.io.formats import newick
 from gbp.io.formats.edges import EdgeList, choose
 from gbp.io.formats.syntax import COMMENT, QUOTED, parse_tree, statement_end, unquoted
@@ -40,6 +41,8 @@ def read(file: Document, index: int | None) -> EdgeList:
     start, end, translation, numbered = choose(networks, index, file)
     if not (name := _TREE_NAME.match(file.text, start, end)):
         raise file.error("expected a name, '=' and a network", file.place(start))
+    if "[&U]" in name[0].upper():
+        warn(placed("the tree is marked unrooted, and was rooted as it is written", file.source))
     tree = parse_tree(file, name.end(), end)
     # Without a table, a number stands for the taxon in that position, unless it is a name itself.
     if not translation and not any(map(str.isdigit, numbered.values())):

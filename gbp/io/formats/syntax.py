@@ -11,6 +11,7 @@ from itertools import islice
 
 import numpy as np
 
+from gbp import limits
 from gbp.arrays import Bools, Floats, Ints
 from gbp.errors import InputError
 from gbp.io.files import Document
@@ -28,6 +29,7 @@ _DELIMITER = re.compile(f"{QUOTED}|{COMMENT}|([(),:])")
 _STATEMENT = re.compile(rf"(?:[^;'\"\[]++|{QUOTED}|{COMMENT}|['\"])*+")
 _OPEN, _CLOSE, _COMMA, _COLON, _ASIDE_MARK = b"(),:\0"
 _PLAIN_BYTES = bytes(set(range(256)) - set(b"(),:\0"))
+_BYTES_PER_WORD = 120
 
 QUOTE_MARK = "\0"
 """Stands in `Tree.labels` for quoted text, which is kept apart because it has no syntax."""
@@ -157,6 +159,8 @@ def _cut(file: Document, start: int, end: int) -> tuple[np.ndarray, np.ndarray, 
 
     skeleton = "\0".join(pieces[::2]).encode(errors="replace").translate(None, _PLAIN_BYTES)
     require_size(1 + skeleton.count(b"(") + skeleton.count(b","), file.source)
+    what = f"reading {file.source or 'the network'}"
+    limits.require_memory(_BYTES_PER_WORD * len(skeleton), what, "prune the network")
     marks = np.frombuffer(b"," + skeleton, dtype=np.uint8)
     is_aside = marks == _ASIDE_MARK
     word_of_aside = np.flatnonzero(is_aside) - np.arange(1, len(asides) + 1)

@@ -22,7 +22,7 @@ MISSING = frozenset(
 
 _TAXON_HEADING = re.compile(
     r"#?\s*(?:tax(?:on|a)|species|sp{1,2}\.?|tips?|lea(?:f|ves)|otu|binomial|scientific|"
-    r"population|sample|names?|labels?)(?:[\s._-]?(?:names?|labels?|id))?",
+    r"population|sample|id|names?|labels?)(?:[\s._-]?(?:names?|labels?|id))?",
     re.I,
 )
 _LIKE_A_NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d.,'\u2019\xa0\u202f]*(?:[eE][-+\u2212]?\d+)?")

@@ -7,6 +7,7 @@ from itertools import zip_longest
 
 import numpy as np
 
+from gbp import limits
 from gbp.errors import InputError, warn
 from gbp.io.files import placed
 from gbp.io.output import unguarded
@@ -58,6 +59,7 @@ def arrange(rows: list[list[str]], lines: list[int], source: str, separator: str
             raise error(f"only {message}; write NA where a value is missing", int(short[0]))
         warn(f"{error(f'only {message}', int(short[0]))}; the rest were taken as missing")
 
+    limits.require_memory(16 * width * len(body), f"the table {source}", "remove unused columns")
     if (widths >= width).all():
         columns = [[row[j] for row in body] for j in range(width)]
     else:

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from gbp.arrays import Floats
 from gbp.io.output import excerpt
-from gbp.io.tables.cells import Table, is_missing, looks_like_number
+from gbp.io.tables.cells import Table, is_missing
 
 _SPACING = "'\u2019 \xa0\u202f"  # these only ever group digits
 
@@ -27,11 +28,10 @@ _TO_PYTHON = {
 def is_all_text(table: Table, column: int) -> bool:
     """Whether a column has some text and no number."""
     cells = table.columns[column]
-    if isinstance(cells, np.ndarray) or (cells and looks_like_number(cells[0])):
+    if isinstance(cells, np.ndarray) or (cells and _marks_of(cells[0])):
         return False
     distinct = set(cells)
-    has_number = any(looks_like_number(cell) or _marks_of(cell) for cell in distinct)
-    return not has_number and not all(map(is_missing, distinct))
+    return not any(map(_marks_of, distinct)) and not all(map(is_missing, distinct))
 
 
 def to_numbers(table: Table, columns: Sequence[int], taxa: Sequence[str]) -> Floats:
@@ -55,6 +55,9 @@ def _convert(cells: Sequence[str], decimal: str) -> Floats:
     """The cells as numbers, with infinity for any that is neither a number nor missing."""
     joined = "".join(cells)
     plain = "_" not in joined and ("." not in joined or decimal == ".")
+    if plain and decimal == ".":
+        with suppress(ValueError):
+            return np.fromiter(map(float, cells), float, len(cells))
 
     def convert(cell: str) -> float:
         if plain:
@@ -92,16 +95,21 @@ def _decimal_mark(table: Table, columns: Sequence[int]) -> str:
             f"{point[1]} ({table.place(point[0])}); use one of the two throughout",
             comma[0],
         )
-    if point or (comma and not _first(texts, ".", [".", ","])):
-        return "." if point else ","
-    doubtful = _first(texts, ".", [".", ","]) if comma else _first(texts, ",", [".", ","])
-    if doubtful is None:
+    if point:
         return "."
-    if table.likely_decimal and not _first(texts, ".", [".", ","]):
-        return table.likely_decimal
+    either = list(_NOTATIONS)
+    doubtful = _first(texts, ".", either)
+    if comma and (not doubtful or _first(texts, ".", [","])):  # 1.250,5 explains 1.250
+        return ","
+    if not comma:
+        if table.likely_decimal and not doubtful:
+            return table.likely_decimal
+        doubtful = _first(texts, ",", either)
+    if not doubtful:
+        return "."
     raise table.error(
         f"{doubtful[1]} may have a decimal mark or a thousands separator; "
-        "say which is the decimal mark with --decimal , or --decimal .",
+        "give the decimal mark with --decimal ',' or --decimal '.'",
         doubtful[0],
     )
 

@@ -66,6 +66,7 @@ def _matching_column(table: Table, finder: TipFinder) -> int | None:
     by_chance = all(map(looks_like_number, names[int(np.argmax(counts))]))
     pool = named if named and by_chance else everything
     best = [j for j in pool if counts[j] == max(counts[k] for k in pool)]
+    best = [j for j in best if table.header[j].lower() == "taxon"] or best
     best = [j for j in best if j in named] or best
     best = [j for j in best if not _is_row_count(table, j)] or best
     if any((tips[j] != tips[best[0]]).any() for j in best):
@@ -118,7 +119,8 @@ def trait_columns(table: Table, taxon: int, wanted: Sequence[str] | None) -> lis
     ignored: dict[str, list[str]] = {}
     chosen = []
     for j in range(len(table.header)):
-        if j == taxon or _is_row_count(table, j):
+        is_index = table.lines is None and not table.header[j]
+        if j == taxon or is_index or _is_row_count(table, j):
             continue
         if reason := _why_not_a_trait(table, j):
             ignored.setdefault(reason, []).append(table.heading(j))
