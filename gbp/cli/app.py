@@ -1,6 +1,7 @@
 """Parse the command line, run one command, and turn whatever happens into an exit status."""
 
 import argparse
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -29,9 +30,20 @@ INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``phylogbp`` with these arguments, by default the process's. Returns the exit status."""
+    if argv is not None:
+        return _exit_status(list(argv))
+    # The process is ours. Its libraries make many objects that live to the end, and searching
+    # them for garbage, while they load and again at exit, takes a quarter of a short run.
+    gc.set_threshold(200_000)
+    status = _exit_status(sys.argv[1:])
+    gc.freeze()
+    return status
+
+
+def _exit_status(argv: list[str]) -> int:
     try:
         with terminal.session():
-            status = _run(list(sys.argv[1:] if argv is None else argv))
+            status = _run(argv)
             sys.stdout.flush()
         return status
     except InputError as error:

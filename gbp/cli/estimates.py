@@ -58,18 +58,16 @@ def print_fit(fit: Fit, *, diagonal: bool, known_noise: bool) -> None:
 
 
 def _print_summary(fit: Fit) -> None:
-    criterion = "REML" if fit.reml else "maximum likelihood"
-    value, approximate = f"{fit.loglik:.6f}" + " (restricted)" * fit.reml, ""
-    if fit.approximate:
-        criterion = "maximum factored energy" + " (restricted)" * fit.reml
-        value, approximate = f"{value} (approximate: the factored energy)", " (approximate)"
+    criterion = "restricted " * fit.reml + "maximum "
+    criterion += "factored energy" if fit.approximate else "likelihood"
+    approximate = " (approximate)" * fit.approximate
     how = fit.optimiser + f", {fit.evaluations:,} evaluations" * (fit.evaluations > 1)
     size = f"{counted(fit.n_parameters, 'parameter')}, {counted(fit.n_values, 'value')}"
     rows = [
         ("Model", output.model_title(fit.model)),
         ("Fitted by", f"{criterion} ({how})"),
         ("Converged", "yes" if fit.converged else "NO: the numbers below are not estimates"),
-        ("Log-likelihood", value),
+        ("Log-likelihood", f"{fit.loglik:.6f}{approximate}" + ", restricted (REML)" * fit.reml),
         ("AIC", f"{fit.aic:.4f}{approximate}, with {size}"),
     ]
     output.print_table(rows, "<<")

@@ -66,7 +66,11 @@ def _print_description(found: Description, graph: NamedClusterGraph | None) -> N
         ("Nodes", f"{found.nodes:,}", ""),
         ("Edges", f"{found.edges:,}", ""),
         ("Level", f"{found.level:,}", "the most reticulations in one blob"),
-        ("Tree-child", "yes" if found.treechild else "no", "has each ancestor a non-hybrid child?"),
+        (
+            "Tree-child",
+            "yes" if found.treechild else "no",
+            "whether every ancestor has a child that is no hybrid",
+        ),
         ("k*", kstar, "nodes in the largest clique of the exact method"),
         ("Default k", f"{found.k:,}", f"nodes in the largest loopy cluster, for {traits}"),
     ]

@@ -70,7 +70,9 @@ def load_problem(args: argparse.Namespace) -> tuple[Network, TipData, Model | No
     """The network, the data, and the model if ``--params`` gives one."""
     network = load_network(args)
     model = None if args.params is None else load_model(args.params)
-    return network, load_data(args, network, model_columns(model) if model else None), model
+    columns = model_columns(model) if model else None
+    with using_params(args.params if columns else None):
+        return network, load_data(args, network, columns), model
 
 
 def load_graph(args: argparse.Namespace, network: Network) -> Graph:

@@ -202,5 +202,11 @@ def _run(name: str, task: Task) -> Row:
         return Row(skipped=str(error), converged=False)
     except MemoryError:
         return Row(skipped="it ran out of memory")
-    except (TooLargeError, methods.CannotApply) as error:
-        return Row(skipped=getattr(error, "reason", str(error)))
+    except methods.CannotApply as error:
+        return Row(skipped=error.reason)
+    except InputError as error:
+        # The clique tree is the judge of the problem itself, and the user of a graph they chose.
+        by_default = name == "loopy" and task.k is None and task.graph == "joingraph"
+        if by_default or isinstance(error, TooLargeError):
+            return Row(skipped=str(error))
+        raise

@@ -57,8 +57,8 @@ class Task:
         """The same task, made anew from `plain`: the work with which every baseline begins."""
         edges, columns, _ = self.plain
         number = {name: v for v, name in enumerate(self.network.names)}
-        parent, child = ([number[edge[end]] for edge in edges] for end in (0, 1))
-        length, gamma = ([edge[field] for edge in edges] for field in (2, 3))
+        parent, child = [number[edge[0]] for edge in edges], [number[edge[1]] for edge in edges]
+        length, gamma = [edge[2] for edge in edges], [edge[3] for edge in edges]
         labels, source = self.network.labels, self.network.source
         network = build_network(labels, parent, child, length, gamma, source=source)
         node = np.array([number[taxon] for taxon in columns["taxon"]], dtype=np.int64)

@@ -1,7 +1,8 @@
 """Time a computation without the compiling and loading that its first run may set off."""
 
-import time
+import gc
 from collections.abc import Callable
+from time import perf_counter
 from typing import TypeVar
 
 from numba.core import event
@@ -9,7 +10,7 @@ from numba.core import event
 Result = TypeVar("Result")
 
 # A first run also pays for cold caches. That shows only in short runs, which are cheap to repeat.
-_REPEAT_UNDER = 0.05
+_REPEAT_UNDER = 0.1
 _MOST_RUNS = 5
 
 
@@ -19,12 +20,23 @@ def timed(run: Callable[[], Result]) -> tuple[Result, float]:
     Numba holds its compiler lock while it compiles a kernel or loads one from disk, and that time
     is taken off. Any other imports must have been made already.
     """
-    times: list[float] = []
-    while True:
-        with event.install_listener("numba:compiler_lock", event.TimingListener()) as numba:
-            start = time.perf_counter()
+    result, best = _once(run)
+    for runs in range(1, _MOST_RUNS):
+        if best * runs >= _REPEAT_UNDER:
+            break
+        best = min(best, _once(run)[1])
+    return result, best
+
+
+def _once(run: Callable[[], Result]) -> tuple[Result, float]:
+    numba, collecting = event.TimingListener(), gc.isenabled()
+    gc.disable()  # as timeit does: a collection would charge one method for the garbage of all
+    try:
+        with event.install_listener("numba:compiler_lock", numba):
+            start = perf_counter()
             result = run()
-            seconds = time.perf_counter() - start
-        times.append(seconds - (numba.duration if numba.done else 0.0))
-        if len(times) == _MOST_RUNS or min(times) * len(times) >= _REPEAT_UNDER:
-            return result, min(times)
+            seconds = perf_counter() - start
+    finally:
+        if collecting:
+            gc.enable()
+    return result, seconds - (numba.duration if numba.done else 0.0)
