@@ -55,11 +55,20 @@ def _series(alpha: Array, norm: float, sigma: Array, step: Array) -> tuple[Array
 
 
 def stationary_variance(alpha: Array, sigma: Array) -> Array:
-    """The V that solves alpha V + V alpha' = sigma."""
-    from scipy.linalg import solve_continuous_lyapunov
+    """The V that solves alpha V + V alpha' = sigma.
+
+    The solver's errors are relative to the largest entry, so alpha is balanced first: otherwise
+    traits in very different units would lose the smaller one.
+    """
+    from scipy.linalg import matrix_balance, solve_continuous_lyapunov
 
     require_stable(alpha)
-    variance = solve_continuous_lyapunov(alpha, sigma)
+    spread = np.sqrt(np.where(sigma.diagonal() > 0, sigma.diagonal(), 1.0))
+    balanced, (scale, _) = matrix_balance(
+        alpha * spread / spread[:, None], permute=False, separate=True
+    )
+    units = np.outer(spread * scale, spread * scale)
+    variance = solve_continuous_lyapunov(balanced, sigma / units) * units
     return (variance + variance.T) / 2
 
 
