@@ -23,14 +23,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("-o", "--out", metavar="FILE", help="write the CSV here, not to the screen")
     add("--plot", metavar="FILE", help="draw the network coloured by a trait: .png, .pdf or .svg")
     add("--plot-trait", metavar="NAME", help="the trait to colour by (default: the first)")
+    add("--plot-topology", action="store_true", help="ignore the lengths, if they crowd the plot")
 
 
 def run(args: argparse.Namespace) -> int:
     output.check_outputs(args, args.out, args.plot)
     if args.plot is not None:
         drawing.picture_format(args.plot)
-    elif args.plot_trait is not None:
-        raise InputError("--plot-trait chooses the colours of a plot: add --plot FILE")
+    elif args.plot_trait is not None or args.plot_topology:
+        raise InputError("--plot-trait and --plot-topology describe a plot: add --plot FILE")
     network, data, model = inputs.load_problem(args)
     slopes = model.slopes if model else {}
     column = _column(args.plot_trait, data.names[: len(data.names) - len(slopes)])
@@ -46,8 +47,9 @@ def run(args: argparse.Namespace) -> int:
         states.to_csv(args.out)
         terminal.say(f"Wrote the states of {network.n_nodes:,} nodes to {args.out}")
     if args.plot is not None:
-        drawing.draw_network(network, states.mean[:, column], states.traits[column], args.plot)
-        terminal.say(f"Drew {states.traits[column]} in {args.plot}")
+        means, trait = states.mean[:, column], states.traits[column]
+        drawing.draw_network(network, means, trait, args.plot, to_scale=not args.plot_topology)
+        terminal.say(f"Drew {trait} in {args.plot}")
     if args.json:
         params = model.to_dict() | ({"root": "flat"} if args.flat_root else {})
         output.print_json(states.to_dict() | {"params": params})

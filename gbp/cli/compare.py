@@ -123,7 +123,7 @@ def _verdict(result: Comparison) -> list[str]:
     if (loopy := result.methods["loopy"].value) is not None:
         lines.append(
             "The loopy method is an approximation, and takes no part in that check."
-            + " At this k its graph has no loops; a smaller -k would make some." * (not loopy.loops)
+            + " At this k, though, its graph has no loops." * (not loopy.loops)
         )
     lines.append(
         "Each time runs from an edge list and a table in memory to the value. It includes "

@@ -35,6 +35,8 @@ def session() -> Iterator[None]:
             shown.add(str(message))
             say(f"warning: {message}")
 
+    # A stream that the caller closed is None, and `print` would send its lines to the other.
+    sys.stdout, sys.stderr = sys.stdout or io.StringIO(), sys.stderr or io.StringIO()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():

@@ -1,7 +1,7 @@
 """Draw a network, coloured by a value at each node.
 
 The major tree, which keeps each hybrid's edge of largest gamma, is drawn to scale from left to
-right. The other hybrid edges are dashed arcs across it, and are not to scale.
+right, unless the lengths are to be ignored. The other hybrid edges are dashed arcs across it.
 """
 
 import os
@@ -49,7 +49,7 @@ def picture_format(path: FilePath) -> str:
     return suffix
 
 
-def lay_out(network: Network) -> Layout:
+def lay_out(network: Network, to_scale: bool = True) -> Layout:
     """Give each tip a row, and put each ancestor midway between its outermost children."""
     network.require_complete()
     n, by_gamma = network.n_nodes, np.lexsort((-network.gamma, network.child))
@@ -71,10 +71,23 @@ def lay_out(network: Network) -> Layout:
             y[v] = (low[v] + high[v]) / 2
         u = parent[v]
         low[u], high[u] = min(low[u], y[v]), max(high[u], y[v])
-    return Layout(np.array(x), np.array(y), major, np.delete(np.arange(len(by_gamma)), major))
+    minor = np.delete(np.arange(len(by_gamma)), major)
+    return Layout(np.array(x) if to_scale else _generations(network), np.array(y), major, minor)
 
 
-def draw_network(network: Network, values: Floats, label: str, path: FilePath) -> None:
+def _generations(network: Network) -> Floats:
+    """The most edges on a path from the root to each ancestor. Tips line up after the last."""
+    x = [0.0] * network.n_nodes
+    for u, v in zip(network.parent.tolist(), network.child.tolist(), strict=True):
+        x[v] = max(x[v], x[u] + 1)
+    places = np.array(x)
+    places[network.tips] = places.max()
+    return places
+
+
+def draw_network(
+    network: Network, values: Floats, label: str, path: FilePath, *, to_scale: bool = True
+) -> None:
     """Save a picture of the network with (nodes,) `values` as colours, and `label` on their bar."""
     import matplotlib.style
 
@@ -84,7 +97,7 @@ def draw_network(network: Network, values: Floats, label: str, path: FilePath) -
         warnings.catch_warnings(record=True) as seen,
     ):
         warnings.simplefilter("always")
-        figure = _figure(network, values, label)
+        figure = _figure(network, values, label, to_scale)
         with replace_file(path, "wb") as file:
             figure.savefig(file, format=suffix, dpi=200, bbox_inches="tight")
     lacking = [warning for warning in seen if "missing from" in str(warning.message)]
@@ -94,14 +107,15 @@ def draw_network(network: Network, values: Floats, label: str, path: FilePath) -
         warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
 
 
-def _figure(network: Network, values: Floats, label: str) -> Any:
+def _figure(network: Network, values: Floats, label: str, to_scale: bool) -> Any:
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import Normalize
     from matplotlib.figure import Figure
 
-    layout, named = lay_out(network), len(network.tips) <= MOST_NAMES
+    layout, named = lay_out(network, to_scale), len(network.tips) <= MOST_NAMES
     rows = float(layout.y.max()) + 0.5
-    height = float(np.clip(0.2 * rows, 2.5, max(12.0, 0.11 * len(network.tips) * named)))
+    wanted = 0.2 * (rows + len(layout.minor))  # in inches
+    height = float(np.clip(wanted, 2.5, max(12.0, 0.11 * len(network.tips) * named)))
     row = 72 * height / rows  # in points
     width = float(np.clip(0.3 * row, 0.4, 4.0))
 
@@ -123,8 +137,12 @@ def _figure(network: Network, values: Floats, label: str) -> Any:
         axes.set_ylabel(f"{len(network.tips):,} tips")
     depth = float(layout.x.max()) or 1.0
     axes.set(xlim=(-0.02 * depth, 1.02 * depth), ylim=(1.01 * rows, -0.01 * rows), yticks=[])
-    axes.set_xlabel("distance from the root" + " along major edges" * bool(len(layout.minor)))
     axes.spines[["left", "top", "right"]].set_visible(False)
+    if to_scale:
+        axes.set_xlabel("distance from the root" + " along major edges" * bool(len(layout.minor)))
+    else:
+        axes.set(xlabel="edges are not to scale", xticks=[])
+        axes.spines["bottom"].set_visible(False)
     return figure
 
 
@@ -189,7 +207,15 @@ def _write_names(axes: Any, network: Network, layout: Layout, size: float) -> No
         place = {"xytext": (8, 0), "textcoords": "offset points", "va": "center"}
         axes.annotate(_text(name), (right, y), size=size, annotation_clip=False, **place)
     if network.n_nodes <= _MOST_ANCESTORS + len(tips):  # to find them in the table of states
+        written: list[int] = []
         for v in np.flatnonzero(np.diff(network.child_edges[0])):
+            across, down = (
+                abs(layout.x[written] - layout.x[v]),
+                abs(layout.y[written] - layout.y[v]),
+            )
+            if ((across <= 0.05 * right) & (down < 0.4)).any():
+                continue  # it would overprint another
+            written.append(v)
             place = {"xytext": (-3, 3), "textcoords": "offset points", "ha": "right"}
             at = layout.x[v], layout.y[v]
             axes.annotate(_text(network.names[v]), at, size=6, color="0.3", zorder=6, **place)

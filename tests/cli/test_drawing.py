@@ -24,6 +24,12 @@ def test_the_major_tree_is_to_scale_and_each_tip_has_a_row():
     assert np.diff(np.sort(y[network.tips])).min() > 1 - 1e-9
 
 
+def test_without_lengths_every_edge_points_right_and_the_tips_line_up():
+    network = gbp.random_arg(30, 40, seed=1)
+    x = lay_out(network, to_scale=False).x
+    assert (x[network.child] > x[network.parent]).all() and (x[network.tips] == x.max()).all()
+
+
 def test_names_stay_text():
     names = [r"$\frac$", "$x^2$", "<b>&", "猫"]
     network = gbp.parse_network("(" + ",".join(f"'{name}':1" for name in names) + ");")

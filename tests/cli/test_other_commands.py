@@ -34,8 +34,9 @@ def test_a_flat_root_has_a_variance_and_a_fixed_one_has_none(run):
 
 
 def test_the_plot_is_of_the_chosen_trait(run, refusal):
-    run("ancestral net.nwk two.csv --plot y.svg --plot-trait y")
-    assert ">y</text>" in Path("y.svg").read_text()
+    run("ancestral net.nwk two.csv --plot y.svg --plot-trait y --plot-topology")
+    picture = Path("y.svg").read_text()
+    assert ">y</text>" in picture and "not to scale" in picture
     assert "x, y" in refusal("ancestral net.nwk two.csv --plot z.svg --plot-trait z")
     assert ".png" in refusal("ancestral absent.nwk two.csv --plot z.doc")
 
