@@ -77,6 +77,6 @@ def _require_one_root(nodes: Ints, child: Ints, source: str) -> None:
     if len(roots := np.setdiff1d(nodes, child)) > 1:
         raise InputError(
             f"{source}: the graph has {len(roots):,} roots, expected one: nodes "
-            f"{listing(map(str, roots), len(roots))}. Keep the ancestry above each local root "
-            "(in msprime, record_full_arg=True and stop_at_local_mrca=False), or recapitate"
+            f"{listing(map(str, roots), len(roots))}. A trait model needs one ancestor of "
+            "all: add a node above them, or simulate the full graph (record_full_arg=True)"
         )
