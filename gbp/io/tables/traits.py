@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -174,7 +174,7 @@ def interpret(
     return Traits(taxa, [table.header[j] for j in chosen], values, table.source, _origin=origin)
 
 
-def write_traits(traits: Any, path: FilePath) -> None:
+def write_traits(traits: Any, path: FilePath | IO[str]) -> None:
     """Write traits as CSV, with ``NA`` where missing. The file is replaced whole or not at all."""
     traits = as_traits(traits)
     rows = zip(traits.taxa, *traits.values.T.tolist(), strict=True)
