@@ -15,3 +15,15 @@ STATIONARY_IN_MIXED_UNITS = Case(
         "theta": [0.0, 0.0],
     },
 )
+
+# So does a solver that pivots, in the beliefs of the NumPy twin.
+BELIEFS_IN_MIXED_UNITS = Case(
+    "((t4#H1:1::0.5)n1:1,((t4#H1:1.02::0.5,t5:1)n3:0)n2:1)r;",
+    {"taxon": ["t4", "t5"], "y1": [0.0, 0.0], "y2": [0.0, 0.0]},
+    {
+        "model": "bm",
+        "mu": [0.0, 0.0],
+        "sigma": [[2.489400685590226e-15, -24.313856], [-24.313856, 1.4055312179522255e18]],
+        "noise": [[2.0**-49, 0.0], [0.0, 2.0**59]],
+    },
+)

@@ -41,6 +41,7 @@ def test_the_clique_tree_equals_the_dense_baseline_with_missing_data(case):
 
 
 @given(cases(WITH_ZEROS))
+@example(found.BELIEFS_IN_MIXED_UNITS)
 def test_rows_energy_root_belief_dense_and_cholmod_agree(case):
     want = baseline(Dense, case)(case.params)
     assert_close(loglik(case), want, EXACT)

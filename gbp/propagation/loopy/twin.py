@@ -14,6 +14,12 @@ Variable = tuple[int, int]
 """A node and a trait, by number."""
 
 
+def _inverse_cholesky(K: Floats) -> Floats:
+    """inv(L) for ``K = L L'``. Its rows are scaled first, or pivoting would depend on the units."""
+    L, scale = np.linalg.cholesky(K), np.sqrt(K.diagonal())
+    return np.linalg.inv(L / scale[:, None]) / scale
+
+
 @dataclass
 class Belief:
     """The function ``exp(-x'Kx / 2 + h'x + g)`` of the variables in `scope` (equation 6)."""
@@ -44,14 +50,15 @@ class Belief:
         """
         kept = self._positions(keep)
         rest = sorted(set(range(len(self.scope))) - set(kept))
-        L = np.linalg.cholesky(self.K[np.ix_(rest, rest)])
-        W, w = np.linalg.solve(L, self.K[np.ix_(rest, kept)]), np.linalg.solve(L, self.h[rest])
-        g = self.g + (len(rest) * LOG_2PI + w @ w) / 2 - np.log(L.diagonal()).sum()
+        inverse = _inverse_cholesky(self.K[np.ix_(rest, rest)])
+        W, w = inverse @ self.K[np.ix_(rest, kept)], inverse @ self.h[rest]
+        g = self.g + (len(rest) * LOG_2PI + w @ w) / 2 + np.log(inverse.diagonal()).sum()
         return Belief(keep, self.K[np.ix_(kept, kept)] - W.T @ W, self.h[kept] - W.T @ w, float(g))
 
     def moments(self) -> tuple[Floats, Floats]:
         """The mean and covariance, once normalised."""
-        return np.linalg.solve(self.K, self.h), np.linalg.inv(self.K)
+        inverse = _inverse_cholesky(self.K)
+        return inverse.T @ (inverse @ self.h), inverse.T @ inverse
 
     def entropy(self) -> float:
         """``log |2 pi e inv(K)| / 2``. Raises `numpy.linalg.LinAlgError` unless K is positive."""
