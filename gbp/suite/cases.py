@@ -91,6 +91,8 @@ def load_cases(path: FilePath | None = None) -> list[Case]:
 def _entries(content: Any, source: str) -> list[Any]:
     if isinstance(content, dict) and "cases" in content:
         version = content.get("format_version", FORMAT_VERSION)
+        if not _is_number(version):
+            raise InputError(f"{source}: format_version is {version!r:.40}, expected a number")
         if version != FORMAT_VERSION:
             raise InputError(
                 f"{source}: the cases have format version {version!r:.40}, and this phylogbp "

@@ -77,6 +77,7 @@ def test_an_unknown_key_is_reported(load):
         ([], "no cases"),
         (CASE, "expected a list of cases"),
         ({"format_version": 2, "cases": [CASE]}, "format version 2.*upgrade"),
+        ({"format_version": "1", "cases": [CASE]}, "expected a number"),
         ([3], "case 1: expected an object"),
         ([CASE, CASE], "2 cases have the id 'one'"),
     ],
