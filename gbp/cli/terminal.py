@@ -115,4 +115,4 @@ def _bar() -> Iterator[Callable[[str, int, int | None], None]]:
 
 
 def _steps(done: int, total: int | None) -> str:
-    return f"step {done:,}" if total is None else f"{done:,} of {total:,}"
+    return f"step {done:,}" if total is None else f"{done:,} of {total:,} done"

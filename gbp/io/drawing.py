@@ -208,7 +208,7 @@ def _write_names(axes: Any, network: Network, layout: Layout, size: float) -> No
         axes.annotate(_text(name), (right, y), size=size, annotation_clip=False, **place)
     if network.n_nodes <= _MOST_ANCESTORS + len(tips):  # to find them in the table of states
         written: list[int] = []
-        for v in np.flatnonzero(np.diff(network.child_edges[0])):
+        for v in np.flatnonzero(np.diff(network.child_edges[0])).tolist():
             across, down = (
                 abs(layout.x[written] - layout.x[v]),
                 abs(layout.y[written] - layout.y[v]),

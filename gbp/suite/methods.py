@@ -161,7 +161,14 @@ def _loopy(task: Task) -> Value:
     from gbp.inference.calibration import calibrate
 
     run = calibrate(
-        task.network, task.data, task.model, task.graph, task.k, task.mode, history=False
+        task.network,
+        task.data,
+        task.model,
+        task.graph,
+        task.k,
+        task.mode,
+        history=False,
+        nodes=False,
     )
     if run.energy is None or not run.converged:
         advice = "a larger k" + " or the robust mode" * (task.mode == "paper")

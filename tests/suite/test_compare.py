@@ -9,6 +9,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 import gbp
 from baselines.sparse import Sparse
+from gbp.errors import TooLargeError
 from gbp.suite import compare as module
 from gbp.suite import example, timing
 from gbp.suite.compare import compare
@@ -84,6 +85,18 @@ def test_a_method_that_needs_too_much_memory_is_skipped(monkeypatch):
     result = compare(network, traits, model)
     assert result.agree and list(result.exact) == ["cliquetree", "cholmod"]
     assert all("memory" in reason for reason in skipped(result).values())
+
+
+def test_without_room_for_the_clique_tree_the_others_still_run(monkeypatch):
+    def refuse(*args, **options):
+        raise TooLargeError("no room")
+
+    best = gbp.fit(NETWORK, TRAITS).loglik
+    monkeypatch.setattr("gbp.propagation.exact.ExactPass.__init__", refuse)
+    result = compare(NETWORK, TRAITS)
+    assert skipped(result) == {"cliquetree": "no room"} and result.fit.approximate
+    assert result.reference == "dense" and result.agree
+    assert result.exact["dense"].loglik == pytest.approx(best, rel=EXACT)
 
 
 def test_a_method_that_would_take_too_long_is_skipped():
