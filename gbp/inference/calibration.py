@@ -36,7 +36,7 @@ class Calibration:
         residuals: after each iteration, the quantity that the tolerance bounds.
         energies: after each iteration, the energy, or None where it was undefined.
         nodes: each node's ``"mean"`` and ``"var"``, one entry per trait. At calibration the means
-            are exact on any graph. Empty if the energy is None.
+            are exact on any graph. Empty if not asked for, or if the energy is None.
     """
 
     energy: float | None
@@ -68,6 +68,7 @@ def calibrate(
     tolerance: float | None = None,
     max_iterations: int | None = None,
     history: bool = True,
+    nodes: bool = True,
     shortcut: bool = True,
     drop_unmatched: bool = False,
 ) -> Calibration:
@@ -83,6 +84,7 @@ def calibrate(
         tolerance: in the robust mode relative, and 1e-8; in the paper's absolute, and 1e-5.
         max_iterations: by default 2,000 in the robust mode, and 50 in the paper's.
         history: evaluate the energy after every iteration, which takes longer than the messages.
+        nodes: summarise the nodes.
         shortcut: in the robust mode, use one scalar pass for Brownian motion with one rate and
             complete data.
         drop_unmatched: leave out rows that match no tip, instead of refusing them.
@@ -97,7 +99,7 @@ def calibrate(
     limits = {"tolerance": tolerance, "max_iterations": max_iterations}
     engine = _engine(problem, graph, k, shortcut, mode=mode, **limits)
     if shortcut:
-        inputs = scalar.scalar_inputs(problem, model.root == "flat")
+        inputs = scalar.scalar_inputs(problem, model)
     else:
         inputs = problem.factors(model), problem.values
     solution = engine.solve(*inputs, history=history)
@@ -107,14 +109,14 @@ def calibrate(
             return _finite(scalar.ScalarPass(problem, cast(Solution, energy)).value(model))
         return _finite(energy.constant - float(np.vdot(energy.residuals, energy.residuals)) / 2)
 
-    energy, nodes = value(solution), {}
-    if energy is not None:
+    energy, table = value(solution), {}
+    if nodes and energy is not None:
         if shortcut:
             means, covariances = scalar.ScalarPass(problem, solution).marginals(model)
         else:
             means, covariances = solution.marginals()
         mean, var = problem.states(means.reshape(len(means), -1), covariances)
-        nodes = node_table(network.names, mean=mean, var=var)
+        table = node_table(network.names, mean=mean, var=var)
     converged = solution.converged and energy is not None
     return Calibration(
         energy=energy,
@@ -128,7 +130,7 @@ def calibrate(
         mode=mode,
         residuals=[*map(_finite, solution.residual_history)],
         energies=[*map(value, solution.energy_history)],
-        nodes=nodes,
+        nodes=table,
     )
 
 

@@ -21,6 +21,7 @@ class Layout(NamedTuple):
         ends: (2 S,) the sender of each arc.
         place_ptr: (2 S + 1,) offsets into `place`.
         place: for each arc, the sender's positions: those of the sepset, then the others.
+        spot: the same positions, counted from the start of h.
         gain_ptr: (2 S + 1,) offsets of each arc's (others, sepset) matrix ``inv(K_I) K_IS``.
         n_clusters: C.
     """
@@ -30,6 +31,7 @@ class Layout(NamedTuple):
     ends: Ints
     place_ptr: Ints
     place: Ints
+    spot: Ints
     gain_ptr: Ints
     n_clusters: int
 
@@ -63,7 +65,8 @@ def streamlined(graph: ClusterGraph, free: Bools) -> Arrangement:
 
     Edges with no latent variable go, and a cluster that equals one of its sepsets merges into
     that neighbour. Each edge leads from an earlier cluster to a later one, and edges are sorted by
-    the former. On a tree, the even arcs are then a postorder and the odd ones, reversed, a preorder.
+    the former. A tree is put in postorder, so that one sweep calibrates it. Any other graph keeps
+    its own order, which follows the network and needs several times fewer sweeps than a postorder.
     """
     size, shared = _dimensions(graph.clusters, free), _dimensions(graph.sepsets, free)
     ends = np.array(graph.edges, dtype=np.int64).ravel()
@@ -73,10 +76,17 @@ def streamlined(graph: ClusterGraph, free: Bools) -> Arrangement:
     n_clusters, n_edges, n_parts = _arrange(
         size, shared, ends, host, head, following, stack, cursor, rank, order, arcs
     )
-    arcs = arcs[:n_edges]
+    exact = n_parts > 0 and n_edges == n_clusters - n_parts
+    if exact:
+        order, arcs = order[:n_clusters], arcs[:n_edges]
+    else:
+        order = np.flatnonzero(host == np.arange(len(host)))
+        rank[order] = np.arange(len(order))
+        arcs = 2 * np.flatnonzero((shared > 0) & (ends[::2] != ends[1::2]))
+        arcs += ends[arcs] > ends[arcs + 1]
+        arcs = arcs[np.argsort(ends[arcs], kind="stable")]
     ends = rank[np.column_stack([ends[arcs], ends[arcs ^ 1]]).ravel()]
-    exact = n_edges == n_clusters - n_parts
-    return Arrangement(order[:n_clusters], arcs >> 1, ends, rank[host[graph.home]], exact)
+    return Arrangement(order, arcs >> 1, ends, rank[host[graph.home]], exact)
 
 
 def lay_out(graph: ClusterGraph, free: Bools, arranged: Arrangement) -> tuple[Layout, Ints]:
@@ -87,7 +97,7 @@ def lay_out(graph: ClusterGraph, free: Bools, arranged: Arrangement) -> tuple[La
     h_ptr, K_ptr = pointers(sizes), pointers(sizes * (sizes + 1) // 2)
     place_ptr, gain_ptr = pointers(sent), pointers(kept * (sent - kept))
     require_memory(
-        8.0 * (4 * K_ptr[-1] + gain_ptr[-1] + place_ptr[-1] + 40 * h_ptr[-1]),
+        8.0 * (4 * K_ptr[-1] + gain_ptr[-1] + 2 * place_ptr[-1] + 40 * h_ptr[-1]),
         f"beliefs on clusters of up to {graph.k:,} nodes",
         "use the join graph with a smaller k",
     )
@@ -97,8 +107,8 @@ def lay_out(graph: ClusterGraph, free: Bools, arranged: Arrangement) -> tuple[La
             _variables(graph.sepsets, arranged.edges, free),
         ]
     )
-    place = np.empty(place_ptr[-1], dtype=np.int64)
-    layout = Layout(h_ptr, K_ptr, arranged.ends, place_ptr, place, gain_ptr, len(size))
+    place, spot = np.empty((2, place_ptr[-1]), dtype=np.int64)
+    layout = Layout(h_ptr, K_ptr, arranged.ends, place_ptr, place, spot, gain_ptr, len(size))
     _find_places(layout, variables)
     return layout, variables
 
@@ -133,11 +143,13 @@ def _arrange(
     """Merge clusters into their `host`, and list those left in `order`, children first.
 
     Redirects `ends` to the hosts, and writes each cluster's `rank` and the `arcs` that lead to a
-    later cluster. Returns the numbers of clusters, of arcs and of connected components.
+    later cluster. Returns the numbers of clusters, of arcs and of connected components; or zeros,
+    with nothing listed, if there are too many edges for a forest.
     """
     for c in range(len(size)):
         host[c], head[c], rank[c] = c, -1, -1
-    for merging in range(2):
+    excess = -len(size)
+    for linking in range(2):
         for e in range(len(shared)):
             for arc in range(2 * e, 2 * e + 2):
                 c = ends[arc]
@@ -148,17 +160,22 @@ def _arrange(
             a, b = ends[2 * e], ends[2 * e + 1]
             if shared[e] == 0 or a == b:
                 continue
-            if merging == 1:
+            if linking or shared[e] == size[a] or shared[e] == size[b]:
+                excess += 1
+            if linking:
                 following[2 * e], head[a] = head[a], 2 * e
                 following[2 * e + 1], head[b] = head[b], 2 * e + 1
             elif shared[e] == size[a]:
                 host[a] = b
             elif shared[e] == size[b]:
                 host[b] = a
+    for c in range(len(size)):
+        while host[host[c]] != host[c]:
+            host[c] = host[host[c]]
+    if excess >= 0:
+        return 0, 0, 0
     n_clusters = n_arcs = n_parts = 0
     for root in range(len(size) - 1, -1, -1):
-        while host[host[root]] != host[root]:
-            host[root] = host[host[root]]
         if host[root] != root or rank[root] != -1:
             continue
         n_parts += 1
@@ -185,8 +202,8 @@ def _arrange(
 
 @lean_kernel
 def _find_places(layout: Layout, variables: Ints) -> None:
-    """Fill ``layout.place``, by merging the sorted variables of each sepset and its sender."""
-    h_ptr, _, ends, place_ptr, place, _, n_clusters = layout
+    """Fill `place` and `spot`, by merging the sorted variables of each sepset and its sender."""
+    h_ptr, _, ends, place_ptr, place, spot, _, n_clusters = layout
     for arc in range(len(ends)):
         first, sepset = h_ptr[ends[arc]], n_clusters + (arc >> 1)
         wanted, last = h_ptr[sepset], h_ptr[sepset + 1]
@@ -194,9 +211,9 @@ def _find_places(layout: Layout, variables: Ints) -> None:
         outside = inside + last - wanted
         for a in range(h_ptr[ends[arc] + 1] - first):
             if wanted < last and variables[first + a] == variables[wanted]:
-                place[inside] = a
+                place[inside], spot[inside] = a, first + a
                 inside += 1
                 wanted += 1
             else:
-                place[outside] = a
+                place[outside], spot[outside] = a, first + a
                 outside += 1

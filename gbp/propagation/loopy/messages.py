@@ -39,7 +39,7 @@ def pass_precisions(
     If `regularising`, a cluster first regularises every sepset that it is about to send over, by
     the largest entry of its precision. The arcs of each sender must then be consecutive.
     """
-    h_ptr, K_ptr, ends, place_ptr, place, gain_ptr, n_clusters = layout
+    h_ptr, K_ptr, ends, place_ptr, place, _, gain_ptr, n_clusters = layout
     for m in range(len(arcs)):
         arc = arcs[m]
         sepset = n_clusters + (arc >> 1)
@@ -77,6 +77,24 @@ def pass_precisions(
             step, K[S] = new - K[S], new
             K[target + _at(place[there], place[there])] += step
             change[arc] = abs(step) if paper or new == 0 else abs(step / new)
+            continue
+        if s == 2 and d == 3 and not paper:
+            a, b, c = place[here], place[here + 1], place[here + 2]
+            ac, bc, cc = K[source + _at(a, c)], K[source + _at(b, c)], K[source + _at(c, c)]
+            if not cc > 0:
+                return m
+            gain[G], gain[G + 1] = ca, cb = ac / cc, bc / cc
+            aa, ab = K[source + _at(a, a)] - ca * ac, K[source + _at(b, a)] - cb * ac
+            bb, a, b = K[source + _at(b, b)] - cb * bc, place[there], place[there + 1]
+            d_aa, d_ab, d_bb = aa - K[S], ab - K[S + 1], bb - K[S + 2]
+            K[S], K[S + 1], K[S + 2] = aa, ab, bb
+            K[target + _at(a, a)] += d_aa
+            K[target + _at(b, a)] += d_ab
+            K[target + _at(b, b)] += d_bb
+            change[arc] = math.inf
+            if aa > 0 and bb > 0:
+                across = math.sqrt(abs(d_ab / aa * (d_ab / bb)))
+                change[arc] = max(abs(d_aa / aa), max(across, abs(d_bb / bb)))
             continue
         if s == 0:
             change[arc] = 0.0
@@ -126,29 +144,36 @@ def pass_potentials(layout: Layout, arcs: Ints, gain: Floats, h: Floats, change:
 
     Updates h, and writes the last `change` in each sepset at that sepset's own positions.
     """
-    h_ptr, _, ends, place_ptr, place, gain_ptr, n_clusters = layout
+    h_ptr, _, _, place_ptr, _, spot, gain_ptr, n_clusters = layout
     for arc in arcs:
         S = h_ptr[n_clusters + (arc >> 1)]
         here, there, G = place_ptr[arc], place_ptr[arc ^ 1], gain_ptr[arc]
         d, s = place_ptr[arc + 1] - here, h_ptr[n_clusters + (arc >> 1) + 1] - S
-        source, target = h_ptr[ends[arc]], h_ptr[ends[arc ^ 1]]
         if s == 1 and (d == 2 or d == 3):
-            new = h[source + place[here]] - gain[G] * h[source + place[here + 1]]
+            new = h[spot[here]] - gain[G] * h[spot[here + 1]]
             if d == 3:
-                new -= gain[G + 1] * h[source + place[here + 2]]
+                new -= gain[G + 1] * h[spot[here + 2]]
             change[S], h[S] = new - h[S], new
-            h[target + place[there]] += change[S]
+            h[spot[there]] += change[S]
+            continue
+        if s == 2 and d == 3:
+            value = h[spot[here + 2]]
+            new = h[spot[here]] - gain[G] * value
+            second = h[spot[here + 1]] - gain[G + 1] * value
+            change[S], change[S + 1], h[S], h[S + 1] = new - h[S], second - h[S + 1], new, second
+            h[spot[there]] += change[S]
+            h[spot[there + 1]] += change[S + 1]
             continue
         message = change[S : S + s]
         for a in range(s):
-            message[a] = h[source + place[here + a]]
+            message[a] = h[spot[here + a]]
         for j in range(s, d):
-            value, row = h[source + place[here + j]], gain[G + (j - s) * s :]
+            value, row = h[spot[here + j]], gain[G + (j - s) * s :]
             for a in range(s):
                 message[a] -= value * row[a]
         for a in range(s):
             message[a], h[S + a] = message[a] - h[S + a], message[a]
-            h[target + place[there + a]] += message[a]
+            h[spot[there + a]] += message[a]
 
 
 @lean_kernel
@@ -158,7 +183,7 @@ def regularise(layout: Layout, arcs: Ints, extra: Floats, unit: Floats, K: Float
     The matrix is the sepset's own in `extra`, which is laid out like K, with its rows and
     columns multiplied by `unit`, which is laid out like h. The density does not change.
     """
-    h_ptr, K_ptr, ends, place_ptr, place, _, n_clusters = layout
+    h_ptr, K_ptr, ends, place_ptr, place, _, _, n_clusters = layout
     for arc in arcs:
         sepset, here, source = n_clusters + (arc >> 1), place_ptr[arc], K_ptr[ends[arc]]
         first, w = h_ptr[sepset], K_ptr[sepset]

@@ -57,8 +57,7 @@ class Plan:
         """For each position of a sepset, that of the same variable in its edge's first cluster."""
         layout = self.layout
         arc = 2 * (self.belief[self.split :] - layout.n_clusters)
-        place = layout.place[layout.place_ptr[arc] + self._within[self.split :]]
-        return layout.h_ptr[layout.ends[arc]] + place
+        return layout.spot[layout.place_ptr[arc] + self._within[self.split :]]
 
     @cached_property
     def seats(self) -> tuple[Ints, Ints]:

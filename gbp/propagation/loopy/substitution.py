@@ -23,7 +23,7 @@ LONGEST = 12
 
 @dataclass
 class Affine:
-    """``sum(terms[j] * x[j]) + shift``. Trait t of node v has j = v p + t; ~j is the z in its place.
+    """``sum(terms[j] * x[j]) + shift``. Trait t of node v is j = v p + t, and its z is ~j.
 
     `sources` has a few of the nodes whose known values went into `shift`, for messages.
     """
