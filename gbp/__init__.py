@@ -2,6 +2,7 @@
 
 from gbp.errors import ConvergenceError, InputError, InputWarning
 from gbp.inference.ancestral import Ancestral, ancestral
+from gbp.inference.calibration import Calibration, beliefs, calibrate
 from gbp.inference.cluster_graph import cluster_graph
 from gbp.inference.describe import Description, describe
 from gbp.inference.fitting import Fit, fit
@@ -35,6 +36,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Ancestral",
     "Brownian",
+    "Calibration",
     "ConvergenceError",
     "Description",
     "EarlyBurst",
@@ -49,6 +51,8 @@ __all__ = [
     "PagelLambda",
     "Traits",
     "ancestral",
+    "beliefs",
+    "calibrate",
     "cluster_graph",
     "describe",
     "fit",

@@ -90,7 +90,7 @@ def ancestral(
         model = model_from_dict(model.to_dict() | {"root": "flat"})
     problem = pose(network, traits, model, drop_unmatched)
     if shortcut and scalar.applies(problem, model):
-        inputs = scalar.scalar_inputs(problem, model.root == "flat")
+        inputs = scalar.scalar_inputs(problem, model)
         solution = Method().engine(problem, scalar=True).solve(*inputs)
         means, covariances = scalar.ScalarPass(problem, solution).marginals(model)
     else:

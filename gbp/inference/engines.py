@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from gbp.clusters.scopes import family_scopes
 from gbp.errors import ConvergenceError, InputError
 from gbp.inference import shortcut
 from gbp.inference.cluster_graph import number_clusters
 from gbp.inference.problem import Problem
 from gbp.models.checks import one_of
-from gbp.propagation.exact import ExactPass
+from gbp.models.factors import Families
+from gbp.propagation.exact import exact_pass
+from gbp.propagation.loopy import LoopyPass
 from gbp.propagation.solution import Engine, Solution
 
 Graph = str | Sequence[Sequence[str]]
@@ -34,22 +36,33 @@ class Method:
 
     def engine(self, problem: Problem, *, scalar: bool = False, keep: bool = False) -> Engine:
         """Plan for a problem, or for its `scalar` shortcut. `keep` announces gradients."""
-        families = shortcut.scalar_families(problem) if scalar else problem.families
-        if self.name == "cliquetree":
-            return ExactPass(families, keep=keep)
-        from gbp.clusters import default_k
-        from gbp.propagation.loopy import LoopyPass
+        if self.name == "loopy":
+            return self.loopy(problem, scalar=scalar)
+        return exact_pass(_families(problem, scalar), keep=keep)
 
-        k = self.k
-        if k is None and scalar and self.graph == "joingraph":  # the rule counts every trait
-            scopes = family_scopes(families.parent_ptr, families.parent)
-            k = default_k(scopes, len(families.observed), problem.p)
-        graph = (
-            self.graph
-            if isinstance(self.graph, str)
-            else number_clusters(problem.network, self.graph)
+    def loopy(self, problem: Problem, *, scalar: bool = False, **limits: Any) -> LoopyPass:
+        """The loopy plan. `limits` are the `tolerance` and `max_iterations` of `LoopyPass`."""
+        graph: Any = self.graph
+        if not isinstance(graph, str):
+            graph = number_clusters(problem.network, graph)
+        return LoopyPass(
+            _families(problem, scalar),
+            graph=graph,
+            k=self.k,
+            mode=self.mode,
+            warm_start=self.warm_start,
+            traits=problem.p,
+            **limits,
         )
-        return LoopyPass(families, graph=graph, k=k, mode=self.mode, warm_start=self.warm_start)
+
+
+def _families(problem: Problem, scalar: bool) -> Families:
+    return shortcut.scalar_families(problem) if scalar else problem.families
+
+
+def cluster_size(solution: Solution) -> int | None:
+    """The k of a loopy solution's graph."""
+    return getattr(solution, "k", None)
 
 
 def converged(solution: Solution) -> bool:

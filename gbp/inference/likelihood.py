@@ -95,7 +95,7 @@ class Likelihood:
         if key != self._key:
             self._problem = pose(self._network, self._traits, model, self._drop_unmatched)
             self._engines: dict[bool, Engine] = {}
-            self._passes: dict[str, scalar.ScalarPass] = {}
+            self._passes: dict[tuple[bool, bool], scalar.ScalarPass] = {}
             self._key = key
         self._problem.check(model)
         return self._problem
@@ -106,12 +106,13 @@ class Likelihood:
         return self._engines[keep]
 
     def _scalar_pass(self, model: Model) -> scalar.ScalarPass:
-        if model.root not in self._passes:
+        kind = scalar.kind(model)
+        if kind not in self._passes:
             problem = self._problem
-            inputs = scalar.scalar_inputs(problem, model.root == "flat")
+            inputs = scalar.scalar_inputs(problem, model)
             solution = self._method.engine(problem, scalar=True).solve(*inputs)
-            self._passes[model.root] = scalar.ScalarPass(problem, require_converged(solution))
-        return self._passes[model.root]
+            self._passes[kind] = scalar.ScalarPass(problem, require_converged(solution))
+        return self._passes[kind]
 
 
 def loglik(network: Network, traits: Any, model: Model | Params, **options: Any) -> float:

@@ -34,10 +34,21 @@ def scalar_families(problem: Problem) -> Families:
     return replace(families, observed=families.observed[:, :1].copy(), traits=families.traits[:1])
 
 
-def scalar_inputs(problem: Problem, flat_root: bool) -> tuple[Factors, Floats]:
-    """Factors and values whose columns are the root's mean, the trend, and then each trait."""
-    unit = Brownian(1.0, root="flat" if flat_root else "fixed")
-    factors, _ = problem.linearise(unit, np.eye(2, 2 + problem.p)[:, None, :].copy())
+def kind(model: Model) -> tuple[bool, bool]:
+    """Whether the root is flat, and whether there is a trend: one pass serves each such kind."""
+    assert isinstance(model, Brownian)
+    return model.root == "flat", bool(model.trend.any())
+
+
+def scalar_inputs(problem: Problem, model: Model) -> tuple[Factors, Floats]:
+    """Factors and values whose columns are the root's mean, the trend, and then each trait.
+
+    A column that this `kind` of model does not need is zero, which costs the loopy pass nothing.
+    """
+    flat_root, trend = kind(model)
+    means = np.zeros((2, 1, 2 + problem.p))
+    means[0, 0, 0], means[1, 0, 1] = not flat_root, trend
+    factors, _ = problem.linearise(Brownian(1.0, root=model.root), means)
     return factors, problem.place(np.pad(problem.rows, ((0, 0), (2, 0)))[:, None, :])
 
 
@@ -49,7 +60,7 @@ class ScalarPass:
 
     @cached_property
     def _triangle(self) -> Floats:
-        return np.linalg.qr(self.solution.residuals, mode="r")
+        return np.asarray(np.linalg.qr(self.solution.residuals, mode="r"))
 
     def weights(self, model: Model) -> Floats:
         """(2 + p, p) the combination of columns that makes each trait."""

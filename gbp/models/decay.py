@@ -1,7 +1,7 @@
 """OU along edges: ``q = exp(-alpha l)``, ``drive = I - q`` and ``V = int_0^l q(t) sigma q(t)' dt``.
 
-No formula divides by alpha or takes its eigenvectors, and none subtracts q from I when they are
-close, so the results keep their digits for any alpha and any length.
+No formula inverts the matrix alpha or takes its eigenvectors, and none subtracts q from I
+when they are close, so the results keep their digits for any alpha and any length.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ from gbp.arrays import Floats, Ints
 from gbp.errors import InputError
 from gbp.jit import inlined, lean_kernel
 from gbp.models.base import Params
-from gbp.models.growth import growth, growth_slope
+from gbp.models.growth import growth_slope
 from gbp.models.process import Steps, StepsPullback
 
 # On steps with |alpha| l <= _REACH, the first term left out is below 2e-17 of the sum.
@@ -21,15 +21,30 @@ _TERMS = 18
 def scalar_steps(alpha: Floats, sigma: Floats, length: Floats) -> tuple[Steps, StepsPullback]:
     """The steps of one trait, in closed form."""
     a, rate = alpha.item(), sigma.item()
-    q, span = np.exp(-a * length), growth(-a, length)
-    unit = span * (1 + q) / 2
+    steps = np.empty((3, len(length)))
+    q, drive, V = steps
+    np.multiply(length, -a, out=V)
+    np.exp(V, out=q)
+    np.expm1(V, out=drive)
+    _finish_scalar(a, rate, length, q, drive, V)
 
     def pullback(d: Steps) -> Params:
         d_q, d_drive, d_V = (array.ravel() for array in d)
         d_alpha = (d_drive - d_q) @ (length * q) - 2 * rate * (d_V @ growth_slope(-2 * a, length))
-        return {"sigma": np.array([[d_V @ unit]]), "alpha": np.array([[d_alpha]])}
+        return {"sigma": np.array([[d_V @ V / rate]]), "alpha": np.array([[d_alpha]])}
 
-    return Steps(*(x.reshape(-1, 1, 1) for x in (q, a * span, rate * unit))), pullback
+    return Steps(*steps[:, :, None, None]), pullback
+
+
+@lean_kernel
+def _finish_scalar(
+    a: float, rate: float, length: Floats, q: Floats, drive: Floats, V: Floats
+) -> None:
+    """Given q, and q - 1 in `drive`, write drive and V."""
+    for e in range(len(length)):
+        drive[e] = -drive[e]
+        span = drive[e] / a if abs(drive[e]) > 1e-17 else length[e]
+        V[e] = rate * span * (1 + q[e]) / 2
 
 
 def matrix_steps(alpha: Floats, sigma: Floats, length: Floats) -> tuple[Steps, StepsPullback]:

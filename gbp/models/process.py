@@ -53,7 +53,7 @@ class Process(Model):
     ) -> None:
         self.sigma = checks.covariance(base["sigma"], "sigma")
         super().__init__(len(self.sigma), mu, **options)
-        self._base = {
+        self._base: Params = {
             key: self.sigma if key == "sigma" else self._check(key, value, key)
             for key, value in base.items()
         }
@@ -172,6 +172,13 @@ def _merge(
 ) -> None:
     """The weighted-average rule (equation 3): write q, and add each edge's share to omega and V."""
     p, c = location.shape
+    if p == c == 1:  # the same, without loops that would cost more than their bodies
+        for e in range(len(child)):
+            v, weight = child[e], gamma[e]
+            q[e, 0, 0] = weight * q_edge[e, 0, 0]
+            V[v, 0, 0] += weight * weight * V_edge[e, 0, 0]
+            omega[v, 0, 0] += weight * drive[e, 0, 0] * location[0, 0]
+        return
     for e in range(len(child)):
         v, weight = child[e], gamma[e]
         for i in range(p):

@@ -130,7 +130,7 @@ def _common_ancestor(network: Network, nodes: list[int], regime: str) -> int:
     common[network.parent[common[network.child]]] = False
     lowest = np.flatnonzero(common)
     if len(lowest) > 1:
-        shown = listing(map(network.describe_node, lowest), len(lowest))
+        shown = listing(map(network.describe_node, lowest.tolist()), len(lowest))
         raise network.error(
             f"regime {regime}: the clade has several most recent common ancestors ({shown}); "
             "name one of them, or list the edges"

@@ -3,7 +3,9 @@ import pytest
 
 import gbp
 from gbp.inference.problem import pose
-from gbp.propagation.exact import ExactPass, twin
+from gbp.models.factors import Factors
+from gbp.propagation.exact import ExactPass, exact_pass, twin
+from gbp.propagation.exact.pruning import PrunedSolution
 from tests.support import EXACT
 from tests.zoo import MODELS, NETWORK, OU, data
 
@@ -33,8 +35,8 @@ def test_the_kernel_and_its_twin_agree_pivot_by_pivot(network, columns, params):
         for j, variable in enumerate(belief.variables[:own]):
             a, b, s = belief.pivots[variable]
             expected = [s, *a[belief.variables[j + 1 :]], b]
-            assert stored[j : m + 1] == pytest.approx(expected, rel=EXACT, abs=1e-12)
-            stored = stored[m + 2 :]
+            assert stored[: m - j + 1] == pytest.approx(expected, rel=EXACT, abs=1e-12)
+            stored = stored[m - j + 1 :]
     assert not len(stored)
 
 
@@ -65,3 +67,39 @@ def test_columns_combine_linearly():
     assert value(apart, weights) == pytest.approx(value(joined), rel=EXACT)
     for a, b in zip(apart.gradient(weights), joined.gradient(np.ones((1, 1))), strict=True):
         assert a == pytest.approx(b, rel=EXACT, abs=EXACT)
+
+
+@pytest.mark.parametrize("flat_root", [False, True])
+@pytest.mark.parametrize("seed", range(6))
+def test_pruning_agrees_with_the_general_pass(seed, flat_root):
+    """With gaps, whole clades unobserved, zero variances and coefficients of zero."""
+    network, rng = gbp.random_network(40, seed % 3 * 2, seed=seed), np.random.default_rng(seed)
+    y = np.where(rng.random(40) < 0.4, np.nan, 1.0)
+    families = pose(network, {"taxon": network.taxa, "y": y}, gbp.Brownian(1.0)).families
+    n, edges = network.n_nodes, len(network.parent)
+    q = rng.normal(size=(edges, 1, 1)) * (rng.random((edges, 1, 1)) < 0.93)
+    q[network.parent == 0] = 1.0
+    V = rng.random((n, 1, 1)) * (families.observed[:, :, None] | (rng.random((n, 1, 1)) < 0.7))
+    factors = Factors(q, rng.normal(size=(n, 1, 3)), V, flat_root)
+    values, weights = rng.normal(size=(n, 1, 3)) * families.observed[:, :, None], rng.random((3, 2))
+    pruned, general = (plan(families).solve(factors, values) for plan in (exact_pass, ExactPass))
+    assert isinstance(pruned, PrunedSolution)
+    assert value(pruned, weights) == pytest.approx(value(general, weights), rel=EXACT)
+    got, expected = ((*s.marginals(), *s.gradient(weights)[:3]) for s in (pruned, general))
+    for a, b in zip(got, expected, strict=True):
+        assert a == pytest.approx(b, rel=EXACT, abs=EXACT)
+
+
+def test_the_gradient_is_right_where_its_square_root_is_compressed():
+    network, model = gbp.random_arg(60, 40, seed=5), gbp.model_from_dict(OU)
+    problem, rng = pose(network, gbp.simulate(network, model), model), np.random.default_rng(0)
+    engine, factors = ExactPass(problem.families), problem.factors(model)
+    gradient = engine.solve(factors, problem.values).gradient(np.ones((1, 1)))
+    for key in ("q", "omega", "V"):
+        at = getattr(factors, key)
+        step = 1e-6 * at * rng.normal(size=(len(at), 1, 1))
+        up, down = (
+            value(engine.solve(factors._replace(**{key: at + h}), problem.values))
+            for h in (step, -step)
+        )
+        assert np.vdot(getattr(gradient, key), step) == pytest.approx((up - down) / 2, rel=1e-6)

@@ -44,7 +44,8 @@ def intervals(
 
 
 def _refit(estimator: Estimator, model: Model, seed: int, batch: range) -> dict[int, Params | None]:
-    problem, found = estimator.problem, {}
+    problem = estimator.problem
+    found: dict[int, Params | None] = {}
     effects = estimator.predictors @ np.array([*model.slopes.values()])
     for i in batch:
         values = draw(problem.network, model, problem.tips, np.random.default_rng([seed, i]))

@@ -6,7 +6,7 @@ On a loopy graph the same formulas maximise the factored energy, by Theorem 1.
 import numpy as np
 
 from gbp.arrays import Floats
-from gbp.inference.engines import require_converged
+from gbp.inference.engines import cluster_size, require_converged
 from gbp.inference.fitting.design import Design, LeastSquares
 from gbp.inference.fitting.spec import Estimate, Spec
 from gbp.inference.problem import Problem
@@ -32,4 +32,6 @@ def estimate(problem: Problem, spec: Spec, predictors: Floats) -> Estimate:
     params = spec.template() | {"sigma": sigma}
     design.enter(squares.coefficients, params)
     value = float(p * constant - freedom * (log_determinant + p) / 2)
-    return Estimate(params, value, squares.standard_errors(n), True, 1, "closed form")
+    return Estimate(
+        params, value, squares.standard_errors(n), True, 1, "closed form", cluster_size(solution)
+    )

@@ -111,7 +111,9 @@ class Coordinates:
 
     def __init__(self, spec: Spec, rate: Floats, height: float) -> None:
         self.spec, diagonal = spec, spec.diagonal
-        unit = np.linalg.cholesky(np.diag(rate.diagonal()) if diagonal else rate)
+        unit: Floats = np.linalg.cholesky(np.diag(rate.diagonal()) if diagonal else rate).astype(
+            float
+        )
         kinds: dict[str, Block] = {"sigma": Covariance(unit, diagonal=diagonal, vanish=False)}
         if spec.model == "ou":
             kinds["alpha"] = Selection(unit, height, diagonal=diagonal)

@@ -134,6 +134,7 @@ def _summarise(estimator: Estimator, estimate: Estimate, *, regression: bool) ->
         estimator.n_values,
         estimate.optimiser,
         estimate.evaluations,
+        estimate.k,
     )
     if not regression or estimate.se is None:
         return result

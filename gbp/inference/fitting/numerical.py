@@ -6,7 +6,7 @@ import numpy as np
 
 from gbp.arrays import Floats
 from gbp.errors import ConvergenceError, InputError, TooLargeError
-from gbp.inference.engines import require_converged
+from gbp.inference.engines import cluster_size, require_converged
 from gbp.inference.fitting.bounds import at_bounds
 from gbp.inference.fitting.coordinates import LIMIT, Coordinates
 from gbp.inference.fitting.design import Design, LeastSquares
@@ -23,7 +23,7 @@ FLAT = 1e-4
 MAX_ITERATIONS = 2000
 
 # Starting values to try, in the units of `Coordinates`: these likelihoods can have two peaks.
-_GRIDS = {
+_GRIDS: dict[str, list[dict[str, float]]] = {
     "bm": [{}],
     "ou": [{"alpha": level} for level in (0.1, 0.5, 2.0, 6.0, 20.0, 80.0)],
     "eb": [{"rate": level} for level in (0.2, 1.0, 3.0, 8.0)],
@@ -37,6 +37,7 @@ class _Point(NamedTuple):
     gradient: Floats
     params: Params
     squares: LeastSquares
+    k: int | None
 
 
 class Profile:
@@ -65,7 +66,7 @@ class Profile:
         slope = np.zeros_like(x)
         if gradient:
             slope = to_coordinates(to_params(solution.gradient(weights), design.means @ weights)[0])
-        return _Point(float(value), slope, params, squares)
+        return _Point(float(value), slope, params, squares, cluster_size(solution))
 
     def attempt(self, x: Floats, *, gradient: bool = True) -> _Point | None:
         """The same, or None where the parameters are too extreme to give a likelihood."""
@@ -95,7 +96,14 @@ def estimate(
         warnings.append(f"the optimiser did not converge: it stopped at a slope of {slope:.3g}")
     se = point.squares.standard_errors(profile.n)
     return Estimate(
-        point.params, point.value, se, converged, profile.evaluations, "L-BFGS", tuple(warnings)
+        point.params,
+        point.value,
+        se,
+        converged,
+        profile.evaluations,
+        "L-BFGS",
+        point.k,
+        tuple(warnings),
     )
 
 

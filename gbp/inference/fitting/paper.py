@@ -10,13 +10,14 @@ import numpy as np
 
 from gbp.arrays import Floats
 from gbp.errors import InputError, TooLargeError
-from gbp.inference.engines import converged
+from gbp.inference.engines import cluster_size, converged
 from gbp.inference.fitting.spec import Estimate, Progress, Spec
 from gbp.inference.fitting.start import star_rate
 from gbp.inference.problem import Problem
 from gbp.io import TipData
 from gbp.models import Brownian
-from gbp.propagation.exact import ExactPass
+from gbp.propagation.exact import exact_pass
+from gbp.propagation.solution import Solution
 
 MAX_STEPS = 50
 RELATIVE_GAIN = 1e-4
@@ -44,9 +45,9 @@ def estimate(problem: Problem, spec: Spec, progress: Progress | None = None) -> 
         np.fill_diagonal(cholesky, np.exp(cholesky.diagonal()))
         return Brownian(cholesky @ cholesky.T, x[:p])
 
-    def energy(x: Floats) -> tuple[float, bool]:
+    def energy(x: Floats) -> tuple[float, Solution]:
         solution = engine.solve(problem.factors(model(x)), problem.values)
-        return solution.constant - float(np.sum(solution.residuals**2)) / 2, converged(solution)
+        return solution.constant - float(np.sum(solution.residuals**2)) / 2, solution
 
     def objective(x: Floats) -> float:
         nonlocal evaluations
@@ -71,17 +72,26 @@ def estimate(problem: Problem, spec: Spec, progress: Progress | None = None) -> 
     energy(start)  # what fails here is the input, not a step too far
     options = {"maxiter": MAX_STEPS, "maxcor": 10, "ftol": RELATIVE_GAIN, "gtol": GRADIENT}
     result: Any = minimize(objective, start, jac="2-point", method="L-BFGS-B", options=options)
-    value, calibrated = energy(result.x)
+    value, solution = energy(result.x)
     warnings = [] if result.success else ["the optimiser stopped before it met a stopping rule"]
-    if not calibrated:
+    if not converged(solution):
         warnings.append("the cluster graph did not calibrate at the estimates")
     params = model(result.x).to_dict()
-    return Estimate(params, value, None, not warnings, evaluations, "paper", tuple(warnings))
+    return Estimate(
+        params,
+        value,
+        None,
+        not warnings,
+        evaluations,
+        "paper",
+        cluster_size(solution),
+        tuple(warnings),
+    )
 
 
 def _median_variance(problem: Problem) -> float:
     """The paper's height: the median variance of a tip under Brownian motion of unit rate."""
     nothing = TipData(problem.tips[:0], np.empty((0, 1)), ("",), "")
     prior = Problem(problem.network, nothing, noise=False)
-    solution = ExactPass(prior.families).solve(prior.factors(Brownian(1.0)), prior.values)
+    solution = exact_pass(prior.families).solve(prior.factors(Brownian(1.0)), prior.values)
     return float(np.median(solution.marginals()[1][problem.tips]))

@@ -32,6 +32,7 @@ class Fit:
         warnings: estimates at a bound, and why it did not converge.
         n_parameters, n_values: how many were estimated, and from how many observed values.
         optimiser, evaluations: how the maximum was found, and in how many passes.
+        k: the size of the largest cluster, if the method is loopy.
         coef, se, pvalues: of a regression, the intercept first. The p-values are of t tests.
         intervals: 95% bootstrap intervals, ``{"lower", "upper"}`` for each parameter.
         replicates: how many bootstrap replicates converged, and so count in them.
@@ -47,6 +48,7 @@ class Fit:
     n_values: int
     optimiser: str
     evaluations: int
+    k: int | None = None
     coef: Floats | None = None
     se: Floats | None = None
     pvalues: Floats | None = None

@@ -112,6 +112,7 @@ class Estimate(NamedTuple):
         params: the parameter dict at the optimum.
         value: the maximum.
         se: standard errors of the coefficients, in the design's order, if there is one trait.
+        k: the size of the largest cluster, if the graph was loopy.
         warnings: estimates at a bound, and why it did not converge.
     """
 
@@ -121,4 +122,5 @@ class Estimate(NamedTuple):
     converged: bool
     evaluations: int
     optimiser: str
+    k: int | None
     warnings: tuple[str, ...] = ()

@@ -8,7 +8,7 @@ from gbp.inference.problem import Problem
 from gbp.io import TipData
 from gbp.models import Brownian
 from gbp.network import Network
-from gbp.propagation.exact import ExactPass
+from gbp.propagation.exact import exact_pass
 
 
 def major_tree(network: Network) -> Network:
@@ -32,7 +32,7 @@ def major_tree_rate(problem: Problem, height: float) -> Floats:
     means, seen = totals / np.maximum(counts, 1), counts > 0
 
     def rate(rows: Ints, traits: list[int]) -> Floats:
-        return _contrast_rate(tree, tips[rows], means[np.ix_(rows, traits)], height)
+        return _contrast_rate(tree, tips[rows], means[rows][:, traits], height)
 
     complete = np.flatnonzero(seen.all(axis=1))
     joint = rate(complete, list(range(p))) if len(complete) > 2 * p else np.eye(p)
@@ -52,7 +52,7 @@ def _contrast_rate(tree: Network, tips: Ints, values: Floats, height: float) -> 
     problem = Problem(tree, TipData(tips, values[:, :1], ("",), ""), noise=False)
     factors, _ = problem.linearise(Brownian(1.0, root="flat"), np.zeros((2, 1, values.shape[1])))
     try:
-        solution = ExactPass(problem.families).solve(factors, problem.place(values[:, None, :]))
+        solution = exact_pass(problem.families).solve(factors, problem.place(values[:, None, :]))
     except InputError:
         return star_rate(values, height)
     return solution.residuals.T @ solution.residuals / max(len(tips) - 1, 1)

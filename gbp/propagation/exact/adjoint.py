@@ -2,222 +2,210 @@
 
 With all rows stacked as ``A x = b + noise`` of covariance S, the likelihood is a function of
 ``M = [[S, A], [A', 0]]``. Its derivatives need the multipliers ``lam`` in ``M (lam, x) = (b, 0)``,
-and the blocks W (rows by rows) and G (rows by variables) of inv(M), within each family:
+and the blocks ``F F'`` (rows by rows) and G (rows by variables) of inv(M), within each family:
 
-    d/dS = (lam lam' - W) / 2,    d/dA = lam x' - G,    d/db = -lam.
+    d/dS = (lam lam' - F F') / 2,    d/dA = lam x' - G,    d/db = -lam.
 
-A row operation T is undone by multiplying these by T'. Nothing divides by a variance, so lengths of
-zero are ordinary. A front here has one line per slot: its G, its lam, then its W.
+A row operation T is undone by multiplying lam, G and F by T'. Nothing divides by a variance, so
+lengths of zero are ordinary. Each row of the upward pass has a line here: its lam, its G by
+`Layout.place`, then its F, which gains a column at each residual and is compressed as it grows.
 """
 
+import math
+from typing import NamedTuple
+
 from gbp.arrays import Floats, Ints
-from gbp.jit import lean_kernel
+from gbp.jit import inlined, lean_kernel
+from gbp.models.factors import Factors
+from gbp.propagation.exact import lanes
+from gbp.propagation.exact.lanes import LANES
 from gbp.propagation.exact.layout import Layout
 from gbp.propagation.exact.upward import Record
 
 
-@lean_kernel
-def _rotate_back(
-    lines: Floats,
-    width: int,
-    start: int,
-    stop: int,
-    rows: Floats,
-    first: int,
-    tape: Floats,
-    slots: Ints,
-) -> None:
-    """Multiply columns start:stop by T', for the rows ``first:first + len(slots)``."""
-    for r in range(len(slots) - 1, -1, -1):
-        line, factor = lines[slots[r] * width + start : slots[r] * width + stop], rows[first + r, 3]
-        if factor != 1:
-            for k in range(len(line)):
-                line[k] *= factor
-        begin = int(rows[first + r - 1, 1]) if first + r else 0
-        for n in range(int(rows[first + r, 1]) - 1, begin - 1, -1):
-            pivot = lines[int(tape[n, 0]) * width + start :]
-            u, v, w, z = tape[n, 1], tape[n, 2], tape[n, 3], tape[n, 4]
-            for k in range(len(line)):
-                pivot[k], line[k] = u * pivot[k] + w * line[k], v * pivot[k] + z * line[k]
+class Work(NamedTuple):
+    """The memory of one pass.
 
-
-@lean_kernel
-def _release(
-    lines: Floats,
-    width: int,
-    m: int,
-    filled: int,
-    record: Record,
-    first: int,
-    residuals: Floats,
-    slots: Ints,
-) -> int:
-    """Undo the absorption of one factor's or message's rows, in a front of `filled` pivots.
-
-    Writes the rows' `slots`, and returns how many pivots there were before them.
+    Attributes:
+        lines: zero at the start. Line r starts at ``r * stride`` and its F `head` numbers later;
+            F has room for 3 m + p columns, for cliques of m variables. The last line is scratch.
+        pivot: a copy of the upward pass's table of pivots, which is emptied.
+        rank: (C,) how many columns of F are in use in each clique.
+        live, square: (m + p,) and (m, m) scratch.
     """
-    rows, at_W = record.rows, m + residuals.shape[1]
-    before, used = filled, filled
-    for r in range(len(slots)):
-        slots[r] = int(rows[first + r, 2])
-        if slots[r] >= 0:
-            before -= 1
-            continue
-        line = lines[used * width :]  # a whitened residual is independent of everything else
-        for k in range(at_W + used):
-            line[k] = 0.0
-        for k in range(residuals.shape[1]):
-            line[m + k] = residuals[-1 - slots[r], k]
-        for i in range(used):
-            lines[i * width + at_W + used] = 0.0
-        line[at_W + used] = 1.0
-        slots[r] = used
-        used += 1
-    _rotate_back(lines, width, 0, at_W + used, rows, first, record.rotations, slots)
-    W = lines[at_W:]  # now T'W, whose transpose is W T
-    for i in range(used):
-        for j in range(i):
-            W[i * width + j], W[j * width + i] = W[j * width + i], W[i * width + j]
-    _rotate_back(lines, width, at_W, at_W + used, rows, first, record.rotations, slots)
-    return before
+
+    stride: int
+    head: int
+    lines: Floats
+    pivot: Ints
+    rank: Ints
+    live: Ints
+    square: Floats
 
 
-@lean_kernel
+@inlined
+def _dot(lines: Floats, i: int, j: int, n: int) -> float:
+    total = 0.0
+    for k in range(0, n, LANES):
+        total += lanes.dot(lines, i + k, j + k)
+    return total
+
+
+@inlined
+def _clear(lines: Floats, i: int, n: int, lead: int) -> None:
+    for k in range(0, n, LANES):
+        lanes.clear(lines, i + k, lead - k)
+
+
+@inlined
+def _compress(work: Work, n: int, rank: int) -> None:
+    """Make the F that start at ``live[:n]`` triangular, with the same F F' (Gram and Schmidt)."""
+    lines, live, L = work.lines, work.live, work.square
+    for i in range(n):
+        L[i, i] = norm = math.sqrt(_dot(lines, live[i], live[i], rank))
+        for j in range(i + 1, n):
+            L[j, i] = 0.0
+            if norm > 1e-150:
+                L[j, i] = _dot(lines, live[i], live[j], rank) / norm
+                for k in range(0, rank, LANES):
+                    lanes.mix(lines, live[i] + k, live[j] + k, 1.0, 0.0, -L[j, i] / norm, 1.0)
+        _clear(lines, live[i], rank, -1)
+        for j in range(i + 1):
+            lines[live[i] + j] = L[i, j]
+
+
+@inlined
+def _release(
+    plan: Layout, work: Work, record: Record, residuals: Floats, c: int, start: int, stop: int
+) -> None:
+    """Undo the absorption of the rows ``record.absorbed[start:stop]`` into clique c."""
+    lines, head, absorbed, tape = work.lines, work.head, record.absorbed, record.rotations
+    span, rank, n = residuals.shape[1] + plan.reach[plan.ptr[c]], work.rank[c], 0
+    if rank + stop - start > LANES:
+        for j in range(plan.ptr[c], plan.ptr[c + 1]):
+            if work.pivot[j] >= 0:
+                work.live[n] = work.pivot[j] * work.stride + head
+                n += 1
+        if rank > 2 * n:
+            _compress(work, n, rank)
+            rank = n
+    for i in range(stop - 1, start - 1, -1):
+        line, fate, factor = int(absorbed[i, 0]) * work.stride, int(absorbed[i, 2]), absorbed[i, 3]
+        if fate < 0:  # a whitened residual is independent of everything else
+            _clear(lines, line, span, -1)
+            for k in range(residuals.shape[1]):
+                lines[line + k] = residuals[-1 - fate, k] * factor
+            lines[line + head + rank] = factor
+            rank += 1
+        else:
+            work.pivot[fate] = -1
+            if factor != 1:
+                for k in range(0, span, LANES):
+                    lanes.scale(lines, line + k, factor, -1)
+                for k in range(head, head + rank, LANES):
+                    lanes.scale(lines, line + k, factor, -1)
+        for t in range(int(absorbed[i, 1]) - 1, int(absorbed[i - 1, 1]) - 1 if i else -1, -1):
+            pivot = int(tape[t, 0]) * work.stride
+            u, v, w, z = tape[t, 1], tape[t, 2], tape[t, 3], tape[t, 4]
+            for k in range(0, span, LANES):
+                lanes.mix(lines, pivot + k, line + k, u, w, v, z)
+            for k in range(head, head + rank, LANES):
+                lanes.mix(lines, pivot + k, line + k, u, w, v, z)
+    work.rank[c] = rank
+
+
+@inlined
+def _restore(plan: Layout, work: Work, slopes: Floats, d: int, j: int, end: int) -> None:
+    """Bring back column j's dropped pivot, which has lam = 0 and F = 0, and keep G'A = I."""
+    lines, scratch, span = work.lines, len(work.lines) - work.stride, d + plan.reach[j]
+    _clear(lines, scratch, span, -1)
+    for k in range(j + 1, end):
+        lines[scratch + d + plan.place[k]] = slopes[k - j]
+    for k in range(j + 1, end):
+        if work.pivot[k] >= 0:
+            line = work.pivot[k] * work.stride
+            lines[line + d + plan.place[j]] = -_dot(lines, scratch, line, span)
+    _clear(lines, work.pivot[j] * work.stride, span, d + plan.place[j])
+
+
+@inlined
 def _credit(
     plan: Layout,
-    v: int,
-    lines: Floats,
-    width: int,
-    m: int,
-    slots: Ints,
-    whitening: Floats,
+    work: Work,
+    record: Record,
     parent: Ints,
     means: Floats,
-    d_q: Floats,
-    d_omega: Floats,
-    d_V: Floats,
-    work: Floats,
+    v: int,
+    start: int,
+    rank: int,
+    out: Factors,
 ) -> None:
-    """Write the derivatives of node v's factor, whose rows were multiplied by inv(L)."""
-    p, d = d_omega.shape[1], d_omega.shape[2]
+    """Write the derivatives of node v's factor, whose rows are ``record.absorbed[start:]``."""
+    lines, head, rows = work.lines, work.head, work.live
+    p, d = out.omega.shape[1], out.omega.shape[2]
     for i in range(p):
+        rows[i] = int(record.absorbed[start + i, 0]) * work.stride
+    for i in range(p):
+        for r in range(i + 1, p):  # undo the multiplication by inv(L)
+            weight = record.whitening[v, r, i]
+            for k in range(0, head, LANES):
+                lanes.mix(lines, rows[i] + k, rows[r] + k, 1.0, weight, 0.0, 1.0)
+            for k in range(head, head + rank, LANES):
+                lanes.mix(lines, rows[i] + k, rows[r] + k, 1.0, weight, 0.0, 1.0)
+        line = rows[i]
         for k in range(d):
-            total = 0.0
-            for r in range(i, p):
-                total -= whitening[v, r, i] * lines[slots[r] * width + m + k]
-            d_omega[v, i, k] = total
-        for j in range(p):
-            total = 0.0
-            for r in range(i, p):
-                total += whitening[v, r, i] * lines[slots[r] * width + m + d + slots[j]]
-            work[j] = total
+            out.omega[v, i, k] = -lines[line + k]
         for j in range(i + 1):
-            total = 0.0
+            total = -_dot(lines, line + head, rows[j] + head, rank)
             for k in range(d):
-                total += d_omega[v, i, k] * d_omega[v, j, k]
-            for r in range(j, p):
-                total -= work[r] * whitening[v, r, j]
-            d_V[v, i, j] = d_V[v, j, i] = total / 2
+                total += lines[line + k] * lines[rows[j] + k]
+            out.V[v, i, j] = out.V[v, j, i] = total / 2
         for e in range(plan.parent_ptr[v], plan.parent_ptr[v + 1]):
             for j in range(p):
-                total = 0.0
+                total = lines[line + d + plan.place[plan.edge_column[e] + j]]
                 for k in range(d):
-                    total += d_omega[v, i, k] * means[parent[e] * p + j, k]
-                for r in range(i, p):
-                    total += whitening[v, r, i] * lines[slots[r] * width + plan.edge_column[e] + j]
-                d_q[e, i, j] = total
+                    total -= lines[line + k] * means[parent[e] * p + j, k]
+                out.q[e, i, j] = total
+    for i in range(p):
+        _clear(lines, rows[i] + head, rank, -1)
 
 
 @lean_kernel
 def differentiate(
     plan: Layout,
     parent: Ints,
-    flat_root: bool,
     record: Record,
-    n_rows: int,
+    stop: int,
     columns: int,
     residuals: Floats,
     means: Floats,
-    fronts: Floats,
-    filled: Ints,
-    slots: Ints,
-    work: Floats,
-    d_q: Floats,
-    d_omega: Floats,
-    d_V: Floats,
+    work: Work,
+    out: Factors,
 ) -> None:
-    """Write d_q, d_omega and d_V, for `residuals` (rows, d) and `means` (N p, d).
+    """Write the derivatives to `out`, for `residuals` (rows, d) and `means` (N p, d).
 
-    `record` is of a pass with `columns` columns that absorbed `n_rows` rows. A front has up to
-    2 m + p lines of 3 m + p + d numbers. `fronts`, `filled`, `slots` and `work` are scratch.
+    `record` is of a pass with `columns` columns that absorbed `stop` rows.
     """
-    p, d = d_omega.shape[1], d_omega.shape[2]
-    square, linear = front_shape(p, d)
-    rows, kept = record.rows, len(record.conditionals)
+    p, d, kept = out.omega.shape[1], out.omega.shape[2], len(record.conditionals)
     for c in range(len(plan.own) - 1, -1, -1):
-        base, own, up = plan.ptr[c], plan.own[c], plan.parent[c]
-        m, sent = plan.ptr[c + 1] - base, filled[c] - own
-        width, at_W = 3 * m + p + d, m + d
-        lines = fronts[square * plan.offset[c, 0] + linear * plan.offset[c, 1] :]
-        for i in range(filled[c]):
-            line = lines[i * width : i * width + at_W + filled[c]]
-            for k in range(len(line)):
-                line[k] = 0.0
-
-        if sent:
-            size, target = plan.ptr[up + 1] - plan.ptr[up], plan.target[base + own : base + m]
-            above, stride = (
-                fronts[square * plan.offset[up, 0] + linear * plan.offset[up, 1] :],
-                3 * size + p + d,
-            )
-            n_rows -= sent
-            filled[up] = _release(
-                above, stride, size, filled[up], record, n_rows, residuals, slots[:sent]
-            )
-            for r in range(sent):
-                line, source = lines[int(rows[n_rows + r, 0]) * width :], above[slots[r] * stride :]
-                for k in range(len(target)):
-                    line[own + k] = source[target[k]]
-                for k in range(d):
-                    line[m + k] = source[size + k]
-                for k in range(sent):
-                    line[at_W + int(rows[n_rows + k, 0])] = source[size + d + slots[k]]
-
-        for j in range(own - 1, -1, -1):  # a dropped pivot has lam = 0, W = 0, and G A = I
-            kept -= m + columns + 1
-            pivot = record.conditionals[kept + j + 1 : kept + m]
-            for i in range(filled[c]):
-                line, total = lines[i * width + j + 1 :], 0.0
-                for k in range(len(pivot)):
-                    total -= pivot[k] * line[k]
-                lines[i * width + j] = total
-            lines[int(record.conditionals[kept + m + columns]) * width + j] = 1.0
-
+        first, sepset, end, up = (
+            plan.ptr[c],
+            plan.ptr[c] + plan.own[c],
+            plan.ptr[c + 1],
+            plan.parent[c],
+        )
+        if up >= 0 and not plan.opens[c]:
+            start = stop
+            for j in range(sepset, end):
+                start -= work.pivot[j] >= 0
+            _release(plan, work, record, residuals, up, start, stop)
+            stop = start
+        work.rank[c] = work.rank[up] if up >= 0 else 0
+        for j in range(sepset - 1, first - 1, -1):
+            kept -= end - j + columns
+            _restore(plan, work, record.conditionals[kept:], d, j, end)
         for f in range(plan.factor_ptr[c + 1] - 1, plan.factor_ptr[c] - 1, -1):
-            v = plan.factor[f]
-            if v > 0 or not flat_root:
-                n_rows -= p
-                filled[c] = _release(
-                    lines, width, m, filled[c], record, n_rows, residuals, slots[:p]
-                )
-                _credit(
-                    plan,
-                    v,
-                    lines,
-                    width,
-                    m,
-                    slots,
-                    record.whitening,
-                    parent,
-                    means,
-                    d_q,
-                    d_omega,
-                    d_V,
-                    work,
-                )
-
-
-@lean_kernel
-def front_shape(p: int, d: int) -> tuple[int, int]:
-    """(a, b) such that ``a m^2 + b m`` numbers hold the front of m variables."""
-    return 6, 5 * p + 2 * d + p * (p + d)
+            if plan.factor[f] > 0 or not out.flat_root:
+                _release(plan, work, record, residuals, c, stop - p, stop)
+                stop -= p
+                _credit(plan, work, record, parent, means, plan.factor[f], stop, work.rank[c], out)

@@ -12,13 +12,12 @@ from gbp.clusters.scopes import family_scopes
 from gbp.errors import InputError, TooLargeError, listing
 from gbp.limits import MEMORY_VARIABLE, memory_budget, require_memory
 from gbp.models.factors import Factors, Families
-from gbp.propagation.exact import adjoint, downward, upward
-from gbp.propagation.exact.layout import lay_out
+from gbp.propagation.exact import adjoint, downward, lanes, upward
+from gbp.propagation.exact.layout import lay_out, most_open
 
 _ADVICE = 'use the loopy approximation (--method loopy, or method="loopy")'
-_NO_RECORD = upward.Record(
-    np.empty(0), np.empty(0, np.int64), np.empty((0, 1, 1)), np.empty((0, 5)), np.empty((0, 4))
-)
+_LOG_ROOT_2PI = math.log(2 * math.pi) / 2
+_NO_RECORD = upward.Record(np.empty(0), np.empty((0, 1, 1)), np.empty((0, 5)), np.empty((0, 4)))
 
 
 class ExactPass:
@@ -47,39 +46,52 @@ class ExactPass:
                     f"fit in memory: {_ADVICE}, or raise the limit with {MEMORY_VARIABLE}"
                 )
             order = elimination.order
-        tree = clique_tree(scopes, order[~families.observed.all(axis=1)[order]])
+        tree = clique_tree(scopes, order[~families.observed[order].all(axis=1)])
         self.k = int(tree.cliques.sizes.max())
-        require_memory(48 * p * len(tree.cliques.nodes), "the clique tree", _ADVICE)
+        require_memory(80 * p * len(tree.cliques.nodes), "the clique tree", _ADVICE)
         self.layout = lay_out(families, tree)
-        sizes, own = np.diff(self.layout.ptr), self.layout.own
-        self._widest, self._variables = int(sizes.max()), int(own.sum())
-        self._stack: list[int] = self.layout.offset[-1].tolist()
-        self._conditionals = int(own @ sizes)
-        self._most_rows = n * p + int(sizes.sum()) - self._variables
-        self._rotations = 0  # in the last pass, to size the record of the next
-        self._require(self._stack[0] + 3 * n * p * p, "the exact pass")
+        self._sizes, own = np.diff(self.layout.ptr), self.layout.own
+        self._widest, self._variables = int(self._sizes.max()), int(own.sum())
+        self._rows = most_open(self.layout, self._sizes) + p
+        self._coefficients = int(own @ (2 * self._sizes - own + 1)) // 2
+        self._rotations = 0  # the most in any pass so far, to size the record of the next
+        self._require(self._rows * self._widest + 3 * n * p * p, "the exact pass")
 
     def solve(self, factors: Factors, values: Floats) -> "ExactSolution":
         """Pass messages to the last clique. Raises `InputError` if there is no likelihood."""
         return ExactSolution(self, factors, values, self.keep, self.keep)
 
     def _require(self, numbers: int, what: str) -> None:
-        if numbers > 2**17:
+        if numbers > 2**19:  # asking for the budget takes longer than a small pass
             require_memory(8 * numbers, f"{what}, with cliques of up to {self.k:,} nodes,", _ADVICE)
 
-    def _new_record(self, columns: int, rotations: bool) -> upward.Record:
+    def _new_work(self, columns: int) -> upward.Work:
         n, p = self.families.observed.shape
-        size = self._conditionals + self._variables * (columns + 1)
-        tape, rows = (
-            (self._rotations + self._rotations // 8, self._most_rows) if rotations else (0, 0)
+        stride = lanes.padded(columns + self._widest)
+        return upward.Work(
+            stride,
+            lanes.empty(self._rows * stride),
+            np.empty(self._rows),
+            np.empty(self._rows, dtype=np.int64),
+            np.full(len(self.layout.place), -1),
+            np.empty(p, dtype=np.int64),
+            np.empty((2, p, p)),
+            np.empty((n * p - self._variables + self._rows, columns)),
+            np.zeros(6, dtype=np.int64),
+            np.array([1.0, 0.0]),
         )
-        self._require(size + 5 * tape + 4 * rows, "the way back down the clique tree")
+
+    def _new_record(self, columns: int, tape: bool) -> upward.Record:
+        n, p = self.families.observed.shape
+        size = self._coefficients + self._variables * columns
+        rotations = tape * (self._rotations + self._rotations // 8)
+        absorbed = tape * (n * p + len(self.layout.place) - self._variables)
+        self._require(size + 5 * rotations + 4 * absorbed, "the way back down the clique tree")
         return upward.Record(
             np.empty(size),
-            np.empty(len(self.layout.own), dtype=np.int64),
-            np.empty((n if rotations else 0, p, p)),
-            np.empty((tape, 5)),
-            np.empty((rows, 4)),
+            np.empty((tape * n, p, p)),
+            np.empty((rotations, 5)),
+            np.empty((absorbed, 4)),
         )
 
 
@@ -96,79 +108,68 @@ class ExactSolution:
         explain: bool = True,
     ) -> None:
         self._engine, self._factors, self._values = engine, factors, values
-        n, p, columns = values.shape
-        square, linear = engine._stack
+        columns = values.shape[2]
+        self._work = work = engine._new_work(columns)
         self._record = engine._new_record(columns, tape) if conditionals else _NO_RECORD
-        self._counts, jacobian = np.zeros(4, dtype=np.int64), np.array([1.0, 0.0])
-        residuals = np.empty((n * p - engine._variables + linear, columns))
-        status = upward.collect(
-            engine.layout,
-            *factors[:3],
-            values,
-            factors.flat_root,
-            np.empty(square + linear * (columns + 2)),
-            np.empty(engine._widest + columns),
-            np.empty((2, p, p)),
-            residuals,
-            self._record,
-            self._counts,
-            jacobian,
-        )
-        n_residuals, rotations, _, where = self._counts.tolist()
-        engine._rotations = max(engine._rotations, rotations)
-        self.residuals = residuals[:n_residuals]
-        product, logarithm = jacobian.tolist()
-        self.constant = -n_residuals * math.log(2 * math.pi) / 2 - math.log(product) - logarithm
+        status = upward.collect(engine.layout, *factors, values, work, self._record)
+        counts, (product, logarithm) = work.counts.tolist(), work.jacobian.tolist()
+        engine._rotations = max(engine._rotations, counts[upward.ROTATIONS])
+        self.residuals = work.residuals[: counts[upward.RESIDUALS]]
+        self.constant = -len(self.residuals) * _LOG_ROOT_2PI - math.log(product) - logarithm
         if status != upward.DONE or not math.isfinite(self.constant + self.residuals.sum()):
-            raise InputError(self._explain(status, where) if explain else "the pass failed")
+            raise InputError(self._explain(status, counts[upward.WHERE]) if explain else "")
 
     @cached_property
-    def _means(self) -> Floats:
-        means = self._values.copy()
-        flat = means.reshape(-1, means.shape[2])
-        downward.spread_means(self._engine.layout, self._recorded(False)._record.conditionals, flat)
+    def means(self) -> Floats:
+        """(N, p, c) the means of `marginals`, which cost less than the covariances."""
+        means, conditionals = self._values.copy(), self._recorded(False)._record.conditionals
+        downward.spread_means(self._engine.layout, conditionals, means.reshape(-1, means.shape[2]))
         return means
 
     def marginals(self) -> tuple[Floats, Floats]:
         recorded, engine = self._recorded(False), self._engine
-        n, p, columns = self._values.shape
-        covariances = np.zeros((n, p, p))
+        size = most_open(engine.layout, engine._sizes**2)
+        engine._require(size, "the marginals")
+        covariances = np.zeros_like(self._factors.V)
         downward.spread_covariances(
             engine.layout,
             recorded._record.conditionals,
-            columns,
-            np.empty(engine._stack[0]),
+            self._values.shape[2],
+            np.empty(size),
+            np.empty_like(engine._sizes),
             covariances,
         )
-        return recorded._means, covariances
+        return recorded.means, covariances
 
     def gradient(self, weights: Floats) -> Factors:
         recorded, engine = self._recorded(True), self._engine
-        (n, p, columns), d = self._values.shape, weights.shape[1]
-        size = int(np.dot(adjoint.front_shape(p, d), engine._stack))
-        engine._require(size, "the gradient")
-        result = np.empty_like(self._factors.q), np.zeros((n, p, d)), np.zeros((n, p, p))
+        (n, p, columns), d, counts = self._values.shape, weights.shape[1], self._work.counts
+        m, head = engine._widest, lanes.padded(d + engine._widest)
+        stride = head + lanes.padded(3 * m + p)
+        size = (counts[upward.TOUCHED] + 1) * stride
+        engine._require(size + m * m, "the gradient")
+        lines, out = lanes.empty(size), zero_derivatives(self._factors, d)
+        lines.fill(0.0)
+        rank, live = np.empty_like(engine._sizes), np.empty(m + p, dtype=np.int64)
         adjoint.differentiate(
             engine.layout,
             engine.families.parent,
-            self._factors.flat_root,
             recorded._record,
-            recorded._counts[upward.ROWS],
+            recorded._work.counts[upward.ABSORBED],
             columns,
             self.residuals @ weights,
-            recorded._means.reshape(n * p, columns) @ weights,
-            np.empty(size),
-            recorded._record.pivots.copy(),
-            np.empty(engine._widest + p, dtype=np.int64),
-            np.empty(p),
-            *result,
+            recorded.means.reshape(n * p, columns) @ weights,
+            adjoint.Work(
+                stride, head, lines, self._work.pivot.copy(), rank, live, np.empty((m, m))
+            ),
+            out,
         )
-        return Factors(*result, self._factors.flat_root)
+        return out
 
     def _recorded(self, tape: bool) -> "ExactSolution":
         """This pass with its conditionals and, if asked, its rotations: run again if need be."""
-        record = self._record
-        taped = len(record.rows) and self._counts[upward.ROTATIONS] <= len(record.rotations)
+        record, rotations = self._record, self._work.counts[upward.ROTATIONS]
+        taped = len(record.absorbed) and rotations <= len(record.rotations)
         if taped if tape else len(record.conditionals):
             return self
         return ExactSolution(self._engine, self._factors, self._values, True, tape)
@@ -214,3 +215,9 @@ def _dependent_leaves(engine: ExactPass, factors: Factors, values: Floats) -> In
         return np.empty(0, dtype=np.int64)
     sensitivity = np.einsum("vii->vi", solution.gradient(np.zeros((values.shape[2], 1))).V)
     return np.flatnonzero((-sensitivity * added > 1e-9).any(axis=1))
+
+
+def zero_derivatives(factors: Factors, d: int) -> Factors:
+    """Zeros in the shape of a gradient with d columns."""
+    q, V = np.zeros_like(factors.q), np.zeros_like(factors.V)
+    return Factors(q, np.zeros((*V.shape[:2], d)), V, factors.flat_root)

@@ -14,33 +14,35 @@ class Layout(NamedTuple):
     """A clique tree over variables, which are the unobserved traits of nodes.
 
     Clique c has the columns ``ptr[c]:ptr[c + 1]``, in elimination order: first the ``own[c]`` that
-    it integrates out, then its sepset. While it is worked on, its belief is a matrix called its
-    front. The pass needs few fronts at once, so they share memory: see `_stack`.
+    it integrates out, then its sepset. Every variable has one place in a row, whichever clique the
+    row is in, so sending a message copies no coefficient. Variables that never meet in a clique
+    share a place, and the filled graph is chordal, so the largest clique's number of places serves.
 
     Attributes:
         ptr, own, parent: per clique.
+        opens: (C,) whether the clique is the first to send to its parent.
         variable: per column, ``node * p + trait``.
+        place: per column, its variable's place in a row.
+        reach: per column, the number of places that it and the later columns span.
         target: per column of a sepset, the same variable's column in the parent.
         factor_ptr, factor: the nodes whose factors each clique absorbs.
         node_column: (N,) the column, in that clique, of a node's first unobserved trait.
         edge_column: (E,) the column, in the child's clique, of the parent's first trait.
-        offset: (C + 1, 2) a front of m rows of m + x numbers starts at ``offset[c] @ (1, x)``.
-            The last row gives the size of the shared memory.
-        opens: (C,) whether the clique is the first to send to its parent.
         parent_ptr, observed: as in `Families`.
     """
 
     ptr: Ints
     own: Ints
     parent: Ints
+    opens: Bools
     variable: Ints
+    place: Ints
+    reach: Ints
     target: Ints
     factor_ptr: Ints
     factor: Ints
     node_column: Ints
     edge_column: Ints
-    offset: Ints
-    opens: Bools
     parent_ptr: Ints
     observed: Bools
 
@@ -52,59 +54,55 @@ def lay_out(families: Families, tree: CliqueTree) -> Layout:
     nodes = tree.order[members]
     member, trait = np.nonzero(~observed[nodes])
     start = pointers(np.bincount(member, minlength=len(members)))
-    ptr = start[tree.cliques.ptr]
-    column = start[:-1] - ptr[clique]
-    keys = clique * n + members
+    ptr, keys = start[tree.cliques.ptr], clique * n + members
 
     def find(cliques: Ints, positions: Ints) -> Ints:
-        return column.take(np.searchsorted(keys, cliques * n + positions), mode="clip")
+        return start[np.searchsorted(keys, cliques * n + positions)]
 
     position = np.zeros(len(observed), dtype=np.int64)
     position[tree.order] = np.arange(n)
+    own = start[tree.cliques.ptr[:-1] + tree.own] - ptr[:-1]
     target = (find(tree.parent[clique], members) - start[:-1])[member] + np.arange(len(member))
-    offset, opens = np.zeros((n_cliques + 1, 2), dtype=np.int64), np.zeros(n_cliques, dtype=bool)
-    _stack(
-        ptr, tree.parent, offset, opens, np.zeros(n_cliques, dtype=np.int64), np.zeros((4, 2), int)
-    )
+    first_child = np.full(n_cliques + 1, n_cliques)
+    np.minimum.at(first_child, tree.parent, np.arange(n_cliques))
+    place, reach = np.empty((2, len(member)), dtype=np.int64)
+    _place(ptr, own, target, np.full(np.diff(ptr).max(), -1), place, reach)
     return Layout(
         ptr,
-        start[tree.cliques.ptr[:-1] + tree.own] - ptr[:-1],
+        own,
         tree.parent,
+        first_child[tree.parent] == np.arange(n_cliques),
         nodes[member] * p + trait,
+        place,
+        reach,
         target,
         *group(tree.home, n_cliques),
         find(tree.home, position),
         find(tree.home[owners(families.parent_ptr)], position[families.parent]),
-        offset,
-        opens,
         families.parent_ptr,
         observed,
     )
 
 
-@lean_kernel
-def _stack(ptr: Ints, parent: Ints, offset: Ints, opens: Bools, side: Ints, tops: Ints) -> None:
-    """Place the fronts on two stacks, each clique on the other one from its parent.
+def most_open(plan: Layout, sizes: Ints) -> int:
+    """The greatest total size of the cliques that have begun to receive, and have yet to send."""
+    opened = np.arange(len(sizes))
+    senders = np.flatnonzero(plan.opens & (plan.parent >= 0))
+    opened[plan.parent[senders]] = senders
+    return int((np.cumsum(np.bincount(opened, sizes, len(sizes)) - sizes) + sizes).max())
 
-    A front is opened by its first child and closed once it has sent its message, which is last in,
-    first out on each stack. `tops` holds the two stacks' heights, then their greatest heights.
-    """
-    n = len(parent)
-    for c in range(n - 1, -1, -1):
-        side[c] = 1 - side[parent[c]] if parent[c] >= 0 else 0
-        offset[c, 0] = -1
-    for c in range(n):
-        for step in range(2):
-            front = parent[c] if step else c
-            if front >= 0 and offset[front, 0] < 0:
-                opens[c] = step == 1
-                m, stack = ptr[front + 1] - ptr[front], side[front]
-                for k in range(2):
-                    offset[front, k] = tops[stack, k]
-                    tops[stack, k] += m if k else m * m
-                    tops[2 + stack, k] = max(tops[2 + stack, k], tops[stack, k])
-        tops[side[c], 0], tops[side[c], 1] = offset[c, 0], offset[c, 1]
-    for k in range(2):
-        for c in range(n):
-            offset[c, k] += side[c] * tops[2, k]
-        offset[n, k] = tops[2, k] + tops[3, k]
+
+@lean_kernel
+def _place(ptr: Ints, own: Ints, target: Ints, taken: Ints, place: Ints, reach: Ints) -> None:
+    """Give each variable, from the last eliminated, the lowest place that its clique has free."""
+    for c in range(len(own) - 1, -1, -1):
+        free, span = 0, 0
+        for j in range(ptr[c + 1] - 1, ptr[c] - 1, -1):
+            if j >= ptr[c] + own[c]:
+                place[j] = place[target[j]]
+            else:
+                while taken[free] == c:
+                    free += 1
+                place[j] = free
+            taken[place[j]] = c
+            reach[j] = span = max(span, place[j] + 1)

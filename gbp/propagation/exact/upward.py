@@ -1,8 +1,8 @@
 """The pass towards the last clique, on rows with variances (docs/mathematics.md, "The row form").
 
-A row ``(a, b, s)`` states ``a.x = b + noise`` with variance ``s >= 0``, and is stored as a followed
-by the c columns of b. A front holds at most one pivot row per variable. Its leading coefficient is
-1, so that place holds its variance instead, or -1 while there is no pivot.
+A row ``(a, b, s)`` states ``a.x = b + noise`` with variance ``s >= 0``. It is stored as the c
+columns of b, then a by `Layout.place`, and stays where it is from its factor until it ends as a
+residual or is integrated out. A clique's belief is at most one pivot row per variable.
 """
 
 import math
@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 from gbp.arrays import Floats, Ints
 from gbp.jit import inlined, lean_kernel
+from gbp.propagation.exact import lanes
+from gbp.propagation.exact.lanes import LANES
 from gbp.propagation.exact.layout import Layout
 
 DONE, SINGULAR, IMPROPER = 0, 1, 2
@@ -27,36 +29,57 @@ RESCALE = 1e60
 """A row whose variance grows past this is scaled down."""
 
 
-class Record(NamedTuple):
-    """What the pass leaves for the way back. Its arrays are empty if that is not wanted.
-
-    Pivots are numbered within a front, in order of arrival: these are their slots.
+class Work(NamedTuple):
+    """The memory of one pass.
 
     Attributes:
-        conditionals: the pivot rows that were integrated out, each followed by its slot.
-        pivots: (C,) how many pivots each front had in the end.
+        rows: row r starts at ``r * stride``. A row that is not in use is zero.
+        variance: each row's s.
+        spare: a stack of the rows that are not in use.
+        pivot: per column, its pivot row or -1.
+        fresh, ldl: (p,) and (2, p, p) scratch, for the rows of one factor.
+        residuals: (at least as many as there are, c) the whitened residuals.
+        counts: indexed by RESIDUALS, ROTATIONS and so on; zero at the start.
+        jacobian: a number by which the likelihood is divided, as in `_divide`; (1, 0) at the start.
+    """
+
+    stride: int
+    rows: Floats
+    variance: Floats
+    spare: Ints
+    pivot: Ints
+    fresh: Ints
+    ldl: Floats
+    residuals: Floats
+    counts: Ints
+    jacobian: Floats
+
+
+RESIDUALS, ROTATIONS, ABSORBED, SPARE, TOUCHED, WHERE = range(6)
+
+
+class Record(NamedTuple):
+    """What the pass leaves for the way back. The arrays that are not wanted are empty.
+
+    Attributes:
+        conditionals: the pivots that were integrated out: each one's s, its a on the clique's later
+            columns, then its b.
         whitening: (N, p, p) inv(L) of each node's ``V = L D L'``.
-        rotations: (slot, u, v, w, z): the pivot became ``u pivot + v row``, and the row
-            ``w pivot + z row``. The pass only counts those that do not fit.
-        rows: per absorbed row, (its slot in the sender, the end of its rotations, its slot here or
-            -1 - its residual's index, the factor by which it was then scaled).
+        rotations: (pivot row, u, v, w, z): the pivot became ``u pivot + v row``, and the row
+            ``w pivot + z row``. Those that do not fit are only counted.
+        absorbed: (row, the end of its rotations, the column that it became the pivot of or -1 - its
+            residual's index, the factor by which it was then scaled).
     """
 
     conditionals: Floats
-    pivots: Ints
     whitening: Floats
     rotations: Floats
-    rows: Floats
-
-
-# The entries of the array `counts`.
-RESIDUALS, ROTATIONS, ROWS, WHERE = range(4)
+    absorbed: Floats
 
 
 @inlined
-def _factorise(V: Floats, v: int, ldl: Floats) -> None:
+def _factorise(V: Floats, v: int, p: int, ldl: Floats) -> None:
     """``V[v] = L D L'``: write D and L to the diagonal of ldl[0] and below it, inv(L) to ldl[1]."""
-    p = V.shape[1]
     for i in range(p):
         variance = V[v, i, i]
         for j in range(i):
@@ -75,7 +98,7 @@ def _factorise(V: Floats, v: int, ldl: Floats) -> None:
 
 
 @inlined
-def _scale(jacobian: Floats, x: float) -> None:
+def _divide(jacobian: Floats, x: float) -> None:
     """Add log|x| to ``log(jacobian[0]) + jacobian[1]``, taking a logarithm only when it must."""
     product = jacobian[0] * abs(x)
     if 1e-100 < product < 1e100:
@@ -86,88 +109,86 @@ def _scale(jacobian: Floats, x: float) -> None:
 
 
 @inlined
+def _new_row(work: Work) -> int:
+    counts = work.counts
+    if counts[SPARE]:
+        counts[SPARE] -= 1
+        return work.spare[counts[SPARE]]
+    r = counts[TOUCHED]
+    counts[TOUCHED] = r + 1
+    for k in range(0, work.stride, LANES):
+        lanes.clear(work.rows, r * work.stride + k, -1)
+    return r
+
+
+@inlined
+def _free_row(work: Work, r: int, span: int) -> None:
+    """Give back a row that is zero past its first `span` numbers."""
+    for k in range(0, span, LANES):
+        lanes.clear(work.rows, r * work.stride + k, -1)
+    work.spare[work.counts[SPARE]] = r
+    work.counts[SPARE] += 1
+
+
+@inlined
 def _absorb(
-    front: Floats,
-    m: int,
-    row: Floats,
-    lead: int,
-    s: float,
-    sender: float,
-    residuals: Floats,
-    record: Record,
-    counts: Ints,
-    jacobian: Floats,
+    plan: Layout, work: Work, record: Record, columns: int, r: int, s: float, first: int, end: int
 ) -> bool:
-    """Rotate a row, zero before column `lead`, into a front of m variables. Overwrites both.
+    """Rotate row r, of variance s, into the pivots of the columns ``first:end``.
 
     The row ends as a new pivot or as a residual. Returns False for a residual of zero variance.
-    The number after the front's last row counts its pivots.
     """
-    end = m + residuals.shape[1]
-    width, recording = end + 1, len(record.rows) > 0
-    slot, factor = -1.0, 0.0
-    for j in range(lead, m):
-        x = row[j]
+    rows, counts, row = work.rows, work.counts, r * work.stride
+    fate, factor = -1, 1.0
+    for j in range(first, end):
+        lead = columns + plan.place[j]
+        x = rows[row + lead]
         if x == 0:
             continue
-        at = j * width
-        d = front[at + j]
-        pivot, rest = front[at + j + 1 : at + end], row[j + 1 : end]
-        if d < 0:
+        span, pivot = columns + plan.reach[j], work.pivot[j]
+        if pivot < 0:
             if s > NEGLIGIBLE * x * x:
+                rows[row + lead] = 0.0
                 continue
-            slot, factor = front[m * width], 1 / x
-            front[at + j], front[at + end], front[m * width] = s * factor * factor, slot, slot + 1
-            for k in range(len(rest)):
-                pivot[k] = rest[k] * factor
-            _scale(jacobian, x)
+            if x != 1:
+                factor = 1 / x
+                for k in range(0, span, LANES):
+                    lanes.scale(rows, row + k, factor, lead - k)
+                _divide(work.jacobian, x)
+            work.pivot[j], work.variance[r], fate = r, s * factor * factor, j
             break
+        d = work.variance[pivot]
         t = s + x * x * d
         keep, take, tolerance = 1.0, 0.0, CANCELLED_EXACT
         if t != 0:
             keep, take, tolerance = s / t, x * d / t, CANCELLED
-        for k in range(len(rest)):
-            a, r = rest[k], pivot[k]
-            reduced = a - x * r
-            pivot[k] = keep * r + take * a
-            rest[k] = 0.0 if abs(reduced) < tolerance * abs(a) else reduced
-        front[at + j], s, shrink = d * keep, t, 1.0
+        for k in range(0, span, LANES):
+            lanes.rotate(rows, pivot * work.stride + k, row + k, keep, take, x, tolerance, lead - k)
+        work.variance[pivot], s, shrink = d * keep, t, 1.0
         if t > RESCALE:
             s, shrink = 1.0, 1 / math.sqrt(t)
-            for k in range(len(rest)):
-                rest[k] *= shrink
-            _scale(jacobian, 1 / shrink)
-        n = counts[ROTATIONS]
+            for k in range(0, span, LANES):
+                lanes.scale(rows, row + k, shrink, -1)
+            _divide(work.jacobian, 1 / shrink)
+        n, tape = counts[ROTATIONS], record.rotations
         counts[ROTATIONS] = n + 1
-        if n < len(record.rotations):
-            tape = record.rotations
-            tape[n, 0], tape[n, 1], tape[n, 2] = front[at + end], keep, take
+        if n < len(tape):
+            tape[n, 0], tape[n, 1], tape[n, 2] = pivot, keep, take
             tape[n, 3], tape[n, 4] = -x * shrink, shrink
-    if slot < 0:
+    if fate < 0:
         if s == 0:
             return False
         n, deviation = counts[RESIDUALS], math.sqrt(s)
-        counts[RESIDUALS], slot, factor = n + 1, -1.0 - n, 1 / deviation
-        for k in range(residuals.shape[1]):
-            residuals[n, k] = row[m + k] * factor
-        _scale(jacobian, deviation)
-    if recording:
-        n, tape = counts[ROWS], record.rows
-        counts[ROWS] = n + 1
-        tape[n, 0], tape[n, 1], tape[n, 2], tape[n, 3] = sender, counts[ROTATIONS], slot, factor
+        counts[RESIDUALS], fate, factor = n + 1, -1 - n, 1 / deviation
+        for k in range(columns):
+            work.residuals[n, k] = rows[row + k] * factor
+        _divide(work.jacobian, deviation)
+        _free_row(work, r, columns)
+    if len(record.absorbed):
+        n, tape = counts[ABSORBED], record.absorbed
+        counts[ABSORBED] = n + 1
+        tape[n, 0], tape[n, 1], tape[n, 2], tape[n, 3] = r, counts[ROTATIONS], fate, factor
     return True
-
-
-@inlined
-def _front(plan: Layout, fronts: Floats, c: int, extra: int, fresh: bool) -> int:
-    """Where clique c's front starts. It is emptied if it is `fresh`."""
-    m = plan.ptr[c + 1] - plan.ptr[c]
-    start = plan.offset[c, 0] + plan.offset[c, 1] * (extra + 1)
-    if fresh:
-        for j in range(m):
-            fronts[start + j * (m + extra + 1)] = -1.0
-        fronts[start + m * (m + extra)] = 0.0
-    return start
 
 
 @lean_kernel
@@ -176,82 +197,68 @@ def collect(
     q: Floats,
     omega: Floats,
     V: Floats,
-    values: Floats,
     flat_root: bool,
-    fronts: Floats,
-    row: Floats,
-    ldl: Floats,
-    residuals: Floats,
+    values: Floats,
+    work: Work,
     record: Record,
-    counts: Ints,
-    jacobian: Floats,
 ) -> int:
-    """Absorb every factor and send every message, writing `residuals` and `record`.
+    """Absorb every factor and send every message, writing `work` and `record`.
 
-    Then the likelihood is ``exp(-|residuals|^2 / 2) / sqrt(2 pi)^counts[RESIDUALS]``, divided by
-    the number in `jacobian` (see `_scale`). `fronts`, `row` and `ldl` are scratch.
+    The likelihood is then the standard normal density of the residuals, divided by the jacobian.
     Returns DONE, SINGULAR, or IMPROPER with the variable that has no pivot in ``counts[WHERE]``.
     """
     p, columns = omega.shape[1], omega.shape[2]
-    kept = 0
+    rows, pivot, place, ldl, kept = work.rows, work.pivot, plan.place, work.ldl, 0
     for c in range(len(plan.own)):
-        base, own, up = plan.ptr[c], plan.own[c], plan.parent[c]
-        m = plan.ptr[c + 1] - base
-        width = m + columns + 1
-        front = fronts[_front(plan, fronts, c, columns + 1, c == 0 or plan.parent[c - 1] != c) :]
-
-        for v in plan.factor[plan.factor_ptr[c] : plan.factor_ptr[c + 1]]:
+        first, end, up = plan.ptr[c], plan.ptr[c + 1], plan.parent[c]
+        for f in range(plan.factor_ptr[c], plan.factor_ptr[c + 1]):
+            v = plan.factor[f]
             if v == 0 and flat_root:
                 continue
-            _factorise(V, v, ldl)
-            for i in range(p):
-                for k in range(m + columns):
-                    row[k] = 0.0
-                column = plan.node_column[v]
+            _factorise(V, v, p, ldl)
+            for i in range(p):  # row i of inv(L) (x_v - q x_pa - omega)
+                r, column = _new_row(work), plan.node_column[v]
+                work.fresh[i], b = r, r * work.stride
+                a = b + columns
                 for j in range(i + 1):
                     weight = ldl[1, i, j]
                     if len(record.whitening):
                         record.whitening[v, i, j] = weight
                     if not plan.observed[v, j]:
-                        row[column] = weight
+                        rows[a + place[column]] = weight
                         column += 1
                     for e in range(plan.parent_ptr[v], plan.parent_ptr[v + 1]):
                         for k in range(p):
-                            row[plan.edge_column[e] + k] -= weight * q[e, j, k]
+                            rows[a + place[plan.edge_column[e] + k]] -= weight * q[e, j, k]
                     for k in range(columns):
-                        row[m + k] += weight * (omega[v, j, k] - values[v, j, k])
-                s = ldl[0, i, i]
-                if not _absorb(front, m, row, 0, s, i, residuals, record, counts, jacobian):
+                        rows[b + k] += weight * (omega[v, j, k] - values[v, j, k])
+            for i in range(p):
+                if not _absorb(
+                    plan, work, record, columns, work.fresh[i], ldl[0, i, i], first, end
+                ):
                     return SINGULAR
 
-        for j in range(own):
-            if front[j * width + j] < 0:
-                counts[WHERE] = plan.variable[base + j]
+        for j in range(first, first + plan.own[c]):
+            r = pivot[j]
+            if r < 0:
+                work.counts[WHERE] = plan.variable[j]
                 return IMPROPER
-        if len(record.conditionals):
-            for k in range(own * width):
-                record.conditionals[kept + k] = front[k]
-            kept += own * width
-            record.pivots[c] = int(front[m * width])
-        if up < 0:
-            continue
+            if len(record.conditionals):
+                b = r * work.stride
+                record.conditionals[kept] = work.variance[r]
+                for k in range(1, end - j):
+                    record.conditionals[kept + k] = rows[b + columns + place[j + k]]
+                for k in range(columns):
+                    record.conditionals[kept + end - j + k] = rows[b + k]
+                kept += end - j + columns
+            _free_row(work, r, columns + plan.reach[j])
 
-        receiver = fronts[_front(plan, fronts, up, columns + 1, plan.opens[c]) :]
-        size, target = plan.ptr[up + 1] - plan.ptr[up], plan.target[base : base + m]
-        for j in range(own, m):
-            pivot = front[j * width : (j + 1) * width]
-            if pivot[j] < 0:
-                continue
-            lead = target[j]
-            blank = row[lead:size]
-            for k in range(len(blank)):
-                blank[k] = 0.0
-            row[lead] = 1.0
-            for k in range(j + 1, m):
-                row[target[k]] = pivot[k]
-            for k in range(columns):
-                row[size + k] = pivot[m + k]
-            s, slot = pivot[j], pivot[m + columns]
-            if not _absorb(receiver, size, row, lead, s, slot, residuals, record, counts, jacobian):
+        for j in range(first + plan.own[c], end):
+            r, there = pivot[j], plan.target[j]
+            if plan.opens[c]:
+                pivot[there] = r
+            elif r >= 0 and not _absorb(
+                plan, work, record, columns, r, work.variance[r], there, plan.ptr[up + 1]
+            ):
                 return SINGULAR
     return DONE
