@@ -1,0 +1,51 @@
+# Each target creates the virtual environment, and installs what it needs, on first use.
+PYTHON ?= python3
+VENV ?= .venv
+export PATH := $(abspath $(VENV))/bin:$(PATH)
+
+.PHONY: compare test lint docs thorough checked mutation bench cholmod clean
+
+compare: $(VENV)/.base  ## every method on the example, or: make compare ARGS="NETWORK TRAITS"
+	@$(VENV)/bin/phylogbp compare $(ARGS)
+
+test: $(VENV)/.test
+	$(VENV)/bin/pytest -n auto --maxprocesses 4 $(ARGS)
+
+lint: $(VENV)/.lint $(VENV)/.test
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports
+
+docs: $(VENV)/.docs  ## the manual, in docs/_build; `make test` runs its examples
+	$(VENV)/bin/sphinx-build -q -W --keep-going docs docs/_build
+
+thorough: $(VENV)/.test  ## 2,000 examples per law
+	HYPOTHESIS_PROFILE=thorough $(VENV)/bin/pytest -n auto tests/properties
+
+checked: $(VENV)/.test  ## the kernels' tests, with every index checked
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(VENV)/checked $(VENV)/bin/pytest -n auto --maxprocesses 4 \
+		tests/clusters tests/propagation tests/inference tests/properties
+
+mutation: $(VENV)/.test
+	$(VENV)/bin/python validation/mutation.py $(ARGS)
+
+bench: $(VENV)/.bench  ## run asv and publish its dashboard
+	bash asv_benchmarks/bench.sh $(ARGS)
+
+cholmod: $(VENV)/.cholmod  ## scikit-sparse, which needs SuiteSparse's headers and a C compiler
+
+clean:
+	rm -rf $(VENV) build docs/_build asv_benchmarks/.asv
+
+$(VENV)/pyvenv.cfg:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("phylogbp needs Python 3.11 or later: make PYTHON=python3.11 ...")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml | $(VENV)/pyvenv.cfg
+	$(VENV)/bin/python -m pip install -q --disable-pip-version-check -e .
+	@touch $@
+
+$(VENV)/.%: pyproject.toml | $(VENV)/pyvenv.cfg
+	$(VENV)/bin/python -m pip install -q --disable-pip-version-check -e '.[$*]'
+	@touch $@ $(VENV)/.base
