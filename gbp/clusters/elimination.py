@@ -13,15 +13,14 @@ from gbp.limits import require_memory
 
 # Tie-breaks are tried until they have handled this many nodes in all, or number _MOST_TRIES.
 _NODE_BUDGET = 40_000
-_MOST_TRIES = 32
-# With cliques this small a better order saves little, and gets _FEW_TRIES.
-_SMALL_CLIQUE = 12
-_FEW_TRIES = 4
+# More do not pay: on the Müller network, 32 leave the exact pass about as much work as 4.
+_MOST_TRIES = 4
 # On a graph this large, a lower bound may show at once that the limit will be passed.
 _LARGE_CORE = 10_000
 # Minimum degree takes over at a clique of this size, once min-fill has done this much work.
 _DENSE_CLIQUE = 100
 _PATIENCE = 100_000_000
+_ADVICE = "use the loopy method (--method loopy) with a small k"
 
 
 class Elimination(NamedTuple):
@@ -69,7 +68,7 @@ def min_fill(
         limit: give up as soon as a clique would have more nodes than this.
         seed: of the tie-breaks.
         tries: how many tie-breaks to try. The best has the least width, then the least sum of
-            cubed clique sizes. By default many where cliques are large for the size of the graph.
+            cubed clique sizes. By default a few, and one on a large graph.
 
     Returns:
         The elimination, which does not depend on `limit`, or None if its width is over `limit`.
@@ -130,11 +129,11 @@ def _restrict(scopes: Scopes, kept: Ints, n: int) -> Scopes:
 def _best_attempt(scopes: Scopes, n: int, limit: int, seed: int, tries: int | None) -> _Attempt:
     # How many tries are made never depends on `limit`, so that the result does not either.
     most = min(_MOST_TRIES, _NODE_BUDGET // n) if tries is None else tries
-    limit = min(int(max(limit, _SMALL_CLIQUE) if most > 1 else limit), n)
+    limit = min(int(limit), n)
     search = _Search(scopes, n)
     best = search.run(np.arange(n - 1, -1, -1), limit)
-    if tries is None and best.finished and best.width <= _SMALL_CLIQUE:
-        most = 1 if best.width == scopes.sizes.max() else min(most, _FEW_TRIES)
+    if tries is None and best.finished and best.width == scopes.sizes.max():
+        most = 1
     if most > 1:
         rng = np.random.default_rng(seed)
         for _ in range(most - 1):
@@ -159,7 +158,7 @@ class _Search:
         self.room = self.room or self.edges + min(n * min(limit // 2, 12), 2**21)
         while True:
             slots = 1 << (2 * self.room).bit_length()
-            require_memory(40 * slots, "the search for an elimination order", "use a small k")
+            require_memory(40 * slots, "the search for an elimination order", _ADVICE)
             node, table = np.zeros((n, 8), dtype=np.int64), np.zeros(slots, dtype=np.int64)
             pool = np.empty(4 * slots, dtype=np.int64)
             status, done = greedy.eliminate_sparse(
@@ -185,9 +184,7 @@ class _Search:
 def _bit_sets(node: Ints, pool: Ints, rest: Ints) -> greedy.Words:
     """Each of the `rest` with its neighbours, as a row of bits indexed by position in `rest`."""
     m = len(rest)
-    require_memory(
-        m * m / 8, "the search for an elimination order", "use the loopy method with a small k"
-    )
+    require_memory(m * m / 8, "the search for an elimination order", _ADVICE)
     position = np.full(len(node), -1)
     position[rest] = np.arange(m)
     ptr = pointers(node[rest, greedy.LENGTH])
