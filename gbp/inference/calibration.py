@@ -7,13 +7,12 @@ from typing import Any, cast
 import numpy as np
 
 from gbp.inference import shortcut as scalar
-from gbp.inference.cluster_graph import number_clusters
-from gbp.inference.engines import Graph
+from gbp.inference.engines import Graph, Method
 from gbp.inference.problem import Problem, model_data, node_table, pose
 from gbp.models import Model, as_model
 from gbp.models.base import Params
 from gbp.network import Network
-from gbp.propagation.loopy import Beliefs, LoopyPass, LoopySolution
+from gbp.propagation.loopy import Beliefs, LoopySolution
 from gbp.propagation.loopy.solution import Energy
 from gbp.propagation.solution import Solution
 
@@ -96,8 +95,9 @@ def calibrate(
     problem = pose(network, traits, model, drop_unmatched)
     # The paper's tolerance is absolute, so its iterations depend on the parameters.
     shortcut = shortcut and mode == "robust" and scalar.applies(problem, model)
-    limits = {"tolerance": tolerance, "max_iterations": max_iterations}
-    engine = _engine(problem, graph, k, shortcut, mode=mode, **limits)
+    engine = Method("loopy", graph, k, mode).loopy(
+        problem, scalar=shortcut, tolerance=tolerance, max_iterations=max_iterations
+    )
     if shortcut:
         inputs = scalar.scalar_inputs(problem, model)
     else:
@@ -151,17 +151,8 @@ def beliefs(
     model = as_model(model)
     data = model_data(network, traits, model, drop_unmatched)
     problem = Problem(network, data, noise=model.noise is not None, centre=False)
-    return _engine(problem, graph, k, False).twin(problem.factors(model), problem.values)
-
-
-def _engine(
-    problem: Problem, graph: Graph, k: int | None, shortcut: bool, **options: Any
-) -> LoopyPass:
-    families = scalar.scalar_families(problem) if shortcut else problem.families
-    if not isinstance(graph, str):
-        clusters = number_clusters(problem.network, graph)
-        return LoopyPass(families, graph=clusters, k=k, **options)
-    return LoopyPass(families, graph=graph, k=k, traits=problem.p, **options)
+    engine = Method("loopy", graph, k).loopy(problem)
+    return engine.twin(problem.factors(model), problem.values)
 
 
 def _finite(value: float) -> float | None:

@@ -12,6 +12,7 @@ from gbp.inference.problem import pose
 from gbp.propagation.exact import ExactPass
 from gbp.propagation.loopy import LoopyPass
 from gbp.propagation.loopy.gmres import Gmres
+from gbp.propagation.loopy.messages import regularise
 from gbp.propagation.loopy.paper import PaperRun
 from gbp.propagation.loopy.robust import RobustRun
 from gbp.propagation.loopy.state import State
@@ -154,13 +155,12 @@ def test_a_warm_start_saves_iterations():
 
 
 def test_mending_leaves_the_answer_unchanged():
-    traits = {"taxon": list(ARG.taxa), "x": [1.0, -1.0] + [None] * 6}
-    families, *inputs = engine_inputs(ARG, traits, gbp.Brownian(1.0))
-    engine = LoopyPass(families, graph="bethe")
+    families, *inputs = arg_inputs(2)
+    engine = LoopyPass(families, k=3)
     state = State(*engine._prepare(*inputs), paper=False)
-    bare = state.K.copy()
-    run = RobustRun(state)
-    state.K[:] = bare  # unregularised, a hybrid with no data below it cannot send
+    run, plan = RobustRun(state), state.plan
+    # A negative ridge keeps the density, but leaves senders that cannot be integrated.
+    regularise(plan.layout, plan.stages[0], -50 * plan.identity, run._unit, state.K)
     mended = run.run(1e-8, 500, history=False)
     assert mended.converged and mended.mended > 0
     assert value(mended) == pytest.approx(value(engine.solve(*inputs)), rel=EXACT)

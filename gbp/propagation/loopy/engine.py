@@ -57,10 +57,10 @@ class LoopyPass:
         defaults = paper if mode == "paper" else robust
         tolerance = defaults.TOLERANCE if tolerance is None else tolerance
         max_iterations = defaults.MAX_ITERATIONS if max_iterations is None else max_iterations
-        if not (isinstance(tolerance, Real) and 0 < tolerance < np.inf):
+        if not (isinstance(tolerance, Real) and 0 < float(tolerance) < np.inf):
             raise InputError(f"tolerance is {tolerance!r}, expected a positive number")
         for name, count in (("max_iterations", max_iterations), ("k", 1 if k is None else k)):
-            if not (isinstance(count, Integral) and count > 0):
+            if not (isinstance(count, Integral) and int(count) > 0):
                 raise InputError(f"{name} is {count!r}, expected a positive whole number")
         self._limits = float(tolerance), int(max_iterations)
         self._families, self._k, self._paper = families, k, mode == "paper"

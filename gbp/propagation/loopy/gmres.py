@@ -39,11 +39,12 @@ class Gmres:
             if size > before / 32:
                 break
         column[j] = size
-        if not size > 1e-15 * before:
-            self.residual, self.full = 0.0, True
+        pivot = self._null[:j] @ column[:j]
+        if not size > 1e-15 * before:  # no new direction: solved, unless the operator is singular
+            self.residual, self.full = 0.0 if abs(pivot) > size else self.residual, True
             return
         np.multiply(vector, 1 / size, out=self._basis[j])
-        self._null[j] = -(self._null[:j] @ column[:j]) / size
+        self._null[j] = -pivot / size
         self.residual = self._norm / float(np.linalg.norm(self._null[: j + 1]))
         self.full = j == len(self._basis) - 1 or self.residual < 1e-14 * self._norm
 

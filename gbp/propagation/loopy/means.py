@@ -32,6 +32,7 @@ class MeanSolver:
 
     Attributes:
         latent: (N p,) the means so far. misfit: (N p,) ``A latent - b``.
+        n_sweeps: the sweeps so far, with the two that end each round.
     """
 
     def __init__(self, state: State, column: int, starts: Floats | None, sharing: int) -> None:
@@ -48,7 +49,7 @@ class MeanSolver:
         room = memory_budget() // (32 * sharing * max(size - state.plan.split, 1))
         self._room = int(np.clip(room, 20, LONGEST_ROUND))
         self._gmres: Gmres | None = None
-        self._start = self.latent
+        self._start, self.n_sweeps = self.latent, 0
 
     def sweeps(self, tolerance: float, noise: float, floor: float, limit: int) -> Iterator[float]:
         """Iterate at most `limit` times, yielding the residual relative to the misfit.
@@ -82,7 +83,8 @@ class MeanSolver:
             self.converged = error <= tolerance * (float(np.linalg.norm(self.misfit)) + least)
 
     def present_misfit(self) -> Floats:
-        """The misfit if the round of GMRES ended now. It costs a sweep."""
+        """The misfit if the round of GMRES ended now. Its sweep is not counted."""
+        self.n_sweeps -= self._gmres is not None
         return self._present()[1]
 
     def _present(self) -> tuple[Floats, Floats]:
@@ -120,6 +122,7 @@ class MeanSolver:
         The result lasts until the next sweep.
         """
         state, plan, h = self._state, self._plan, self._h
+        self.n_sweeps += 1
         h[:] = self._force if forced else 0.0
         if z is not None:
             algebra.deliver(*self._sepsets, state.L, z, plan.in_first_cluster, h)

@@ -18,8 +18,8 @@ MAX_ITERATIONS = 2000
 ROUNDING = 16 * float(np.finfo(float).eps)
 """Times the stiffness, the relative error of a precision that no iteration can remove."""
 
-LOOSEST = 1e-4
-"""No rounding error excuses a residual above this."""
+LOOSEST = 1e-3
+"""Precisions with a larger residual, or a larger rounding error, never count as calibrated."""
 
 
 class Memory(NamedTuple):
@@ -82,7 +82,6 @@ class RobustRun:
             if settled:
                 result.converged = self._settle_means(tolerance, max_iterations, history)
         result.iterations = len(result.residual_history)
-        result.messages = result.iterations * self._sweep
         return result
 
     def _settle_precisions(self, tolerance: float, max_iterations: int, history: bool) -> bool:
@@ -91,6 +90,7 @@ class RobustRun:
             mended = result.mended
             if not self.iterate():
                 return False
+            result.messages += self._sweep
             residual = float(state.change.max(initial=0.0))
             if self.plan.exact and result.mended == mended:
                 residual = 0.0
@@ -128,7 +128,8 @@ class RobustRun:
                 result.energy_history.append(energy(result.constant, misfit))
         result._latent = np.column_stack([solver.latent for solver in solvers])
         result.residuals = np.column_stack([solver.misfit for solver in solvers])
-        return all(solver.converged for solver in solvers)
+        result.messages += self._sweep * max(solver.n_sweeps for solver in solvers)
+        return ROUNDING * stiffness <= LOOSEST and all(solver.converged for solver in solvers)
 
     def _send(self, arcs: Ints) -> bool:
         """Pass precisions, mending the sender of any that cannot be computed."""

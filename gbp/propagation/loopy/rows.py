@@ -104,7 +104,7 @@ class Rows:
             free[pivot], self.spread[pivot], kept[pivot] = sd[index] > 0, 1.0, False
         pivots = [[*substitution.pivots], [*substitution.solved]]
         self.pivots = np.array(pivots, dtype=np.int64)
-        self.scopes = self._scopes(kept.reshape(n, p).any(axis=1), solved, rows)
+        self.scopes = self._scopes(kept.reshape(n, p).sum(axis=1) > 0, solved, rows)
 
     def _row(self, index: int, free: Bools, misfit: Floats) -> Affine:
         """Row `index` before whitening, as a function of the latent traits less their origin."""
@@ -179,7 +179,9 @@ def _selection(keep: Bools) -> Sparse:
 def _matrix(functions: dict[int, Affine], shape: tuple[int, ...]) -> tuple[Sparse, Floats]:
     """Affine functions, as rows of a matrix and of a shift."""
     shift = np.zeros(shape)
-    rows, columns, coefficients = [], [], []
+    rows: list[int] = []
+    columns: list[int] = []
+    coefficients: list[float] = []
     for index, function in functions.items():
         shift[index] = function.shift
         rows += [index] * len(function.terms)
@@ -191,9 +193,9 @@ def _matrix(functions: dict[int, Affine], shape: tuple[int, ...]) -> tuple[Spars
 
 def _require_proper(families: Families, factors: Factors) -> None:
     """Refuse a flat root with a trait that is not observed and acts on none that is."""
-    informed, acts = families.observed.any(axis=0), factors.q.any(axis=0)
+    informed, acts = families.observed.sum(axis=0) > 0, np.abs(factors.q).sum(axis=0)
     for _ in informed:
-        informed = informed | acts[informed].any(axis=0)
+        informed = informed | (acts[informed].sum(axis=0) > 0)
     if unseen := [name for name, known in zip(families.traits, informed, strict=True) if not known]:
         raise InputError(
             f"the root {families.describe(0)} is flat, but there are no data on "

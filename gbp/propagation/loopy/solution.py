@@ -127,7 +127,7 @@ class LoopySolution:
 
 def energy(constant: float, residuals: Floats) -> Energy:
     """A record for the history, whose size does not grow with the network."""
-    return Energy(constant, np.linalg.qr(residuals, mode="r"))
+    return Energy(constant, np.asarray(np.linalg.qr(residuals, mode="r")))
 
 
 def _flip(blocks: Floats) -> Floats:

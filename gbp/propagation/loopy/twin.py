@@ -155,5 +155,5 @@ class Beliefs:
         for factor, belief in zip(self.factors, self.clusters, strict=True):
             mean, covariance = belief.moments()
             quadratic = mean @ factor.K @ mean + np.vdot(factor.K, covariance)
-            total += belief.entropy() + factor.g + factor.h @ mean - quadratic / 2
+            total += belief.entropy() + factor.g + float(factor.h @ mean - quadratic / 2)
         return float(total)
