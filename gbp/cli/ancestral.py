@@ -5,11 +5,12 @@ intervals take the parameters as known. The result is CSV, with a row for each n
 import argparse
 
 from gbp.cli import inputs, options, output, terminal
-from gbp.errors import ConvergenceError, InputError, listing
+from gbp.errors import ConvergenceError, InputError
 from gbp.inference.ancestral import ancestral
 from gbp.inference.fitting import fit
 from gbp.io import TipData, drawing
 from gbp.models import Model
+from gbp.models.checks import one_of
 from gbp.network import Network
 from gbp.suite.compare import has_individuals
 
@@ -34,7 +35,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--plot-trait and --plot-topology describe a plot: add --plot FILE")
     network, data, model = inputs.load_problem(args)
     slopes = model.slopes if model else {}
-    column = _column(args.plot_trait, data.names[: len(data.names) - len(slopes)])
+    trait = data.names[0] if args.plot_trait is None else args.plot_trait
+    one_of(trait, data.names[: len(data.names) - len(slopes)], "--plot-trait")
     if model is None:
         model = _fit_brownian(network, data)
     elif model.root == "fixed" and not args.flat_root:
@@ -47,8 +49,7 @@ def run(args: argparse.Namespace) -> int:
         states.to_csv(args.out)
         terminal.say(f"Wrote the states of {network.n_nodes:,} nodes to {args.out}")
     if args.plot is not None:
-        means, trait = states.mean[:, column], states.traits[column]
-        drawing.draw_network(network, means, trait, args.plot, to_scale=not args.plot_topology)
+        states.plot(args.plot, trait, to_scale=not args.plot_topology)
         terminal.say(f"Drew {trait} in {args.plot}")
     if args.json:
         params = model.to_dict() | ({"root": "flat"} if args.flat_root else {})
@@ -56,14 +57,6 @@ def run(args: argparse.Namespace) -> int:
     elif args.out is None:
         output.print_csv(states.to_csv)
     return 0
-
-
-def _column(name: str | None, traits: tuple[str, ...]) -> int:
-    if name is not None and name not in traits:
-        raise InputError(
-            f"--plot-trait is {name!r}, expected one of {listing(traits, len(traits))}"
-        )
-    return 0 if name is None else traits.index(name)
 
 
 def _fit_brownian(network: Network, data: TipData) -> Model:

@@ -16,6 +16,7 @@ from gbp.inference.problem import node_table, pose
 from gbp.io import write_csv
 from gbp.models import Model, as_model, model_from_dict
 from gbp.models.base import Params
+from gbp.models.checks import one_of
 from gbp.network import Network
 
 _Z = NormalDist().inv_cdf(0.975)
@@ -68,6 +69,15 @@ class Ancestral:
     def to_csv(self, path: str | Path | TextIO) -> None:
         """Write `rows` to a file or a stream."""
         write_csv(path, ("node", "trait", "mean", "var", "lower", "upper"), self.rows())
+
+    def plot(self, path: str | Path, trait: str | None = None, *, to_scale: bool = True) -> None:
+        """Draw the network as PNG, PDF or SVG, coloured by a trait: by default, the first."""
+        from gbp.io.drawing import draw_network
+
+        trait = self.traits[0] if trait is None else trait
+        one_of(trait, self.traits, "trait")
+        means = self.mean[:, self.traits.index(trait)]
+        draw_network(self.network, means, trait, path, to_scale=to_scale)
 
 
 def ancestral(

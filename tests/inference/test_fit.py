@@ -195,6 +195,7 @@ TWICE = [2 * x + 1 for x in X]
             "the predictor z is collinear with the intercept and the predictor x",
         ),
         ({"x": [X[0], None, None, *X[3:]]}, {"trend": True}, "taxa of different ages"),
+        ({"x": [X[0], None, None, *X[3:]]}, {"model": "lambda", "noise": True}, "one of the two"),
         ({"x": X}, {"regimes": [{"clade": "r"}]}, "the base regime is left with no edge"),
         ({"x": X}, {"regimes": [{"clade": "u", "vary": "theta"}]}, "expected one of: sigma"),
         ({"x": X}, {"model": "OU"}, "expected one of: bm, ou"),

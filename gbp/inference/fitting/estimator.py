@@ -107,16 +107,24 @@ class Estimator:
                     "is singular: leave one out"
                 )
 
+    def _ultrametric(self) -> bool:
+        depths = mean_depths(self.problem.network)[self.problem.tips]
+        return bool(np.ptp(depths) <= TIME_TOLERANCE * depths.max())
+
     def _check_network(self) -> None:
         network, spec = self.problem.network, self.spec
         network.require_complete()
-        if spec.trend:
-            depths = mean_depths(network)[self.problem.tips]
-            if np.ptp(depths) <= TIME_TOLERANCE * depths.max():
-                raise network.error(
-                    "all taxa are equally far from the root, so a trend cannot be told from the "
-                    "root value: it needs taxa of different ages"
-                )
+        if spec.trend and self._ultrametric():
+            raise network.error(
+                "all taxa are equally far from the root, so a trend cannot be told from the "
+                "root value: it needs taxa of different ages"
+            )
+        one_row_each = np.bincount(self.problem.tips).max() == 1
+        if spec.model == "lambda" and spec.estimates_noise and one_row_each and self._ultrametric():
+            raise network.error(
+                "with one row per taxon, all equally far from the root, lambda cannot be told from "
+                "measurement error: estimate one of the two"
+            )
         if spec.regimes:
             painted = paint(network, tuple(regime.selection for regime in spec.regimes))
             names = ["the base regime", *(f"regime {r.selection.name}" for r in spec.regimes)]

@@ -116,7 +116,7 @@ class PrunedSolution:
         self._n, total = n, n + len(self._rest.residuals)
         residuals[n:total] = self._rest.residuals
         self.residuals = residuals[:total]
-        counted = n - len(stumps) + np.count_nonzero(heard)
+        counted = n - len(stumps) + int(np.count_nonzero(heard))
         self.constant = self._rest.constant - log_scale - counted * math.log(2 * math.pi) / 2
 
     def marginals(self) -> tuple[Floats, Floats]:
