@@ -1,0 +1,45 @@
+"""The only place where the benchmarks reach behind the public interface of `gbp`."""
+
+from collections.abc import Callable
+
+import gbp
+from gbp.inference import shortcut
+from gbp.inference.engines import Method
+from gbp.inference.problem import pose
+from gbp.propagation.loopy import Beliefs
+from gbp.propagation.solution import Engine
+
+from .datasets import Case
+
+
+def planner(case: Case) -> Callable[[], Engine]:
+    """A function that plans the exact pass, for data already matched to the tips."""
+    problem = pose(case.network, case.traits, case.model)
+    return lambda: Method().engine(problem)
+
+
+def scalar_pass(case: Case) -> Callable[[gbp.Model], float]:
+    """The BM shortcut with only its plan reused: every call passes the messages again."""
+    problem = pose(case.network, case.traits, case.model)
+    engine = Method().engine(problem, scalar=True)
+
+    def like(model: gbp.Model) -> float:
+        solution = engine.solve(*shortcut.scalar_inputs(problem, model))
+        return shortcut.ScalarPass(problem, solution).value(model)
+
+    return like
+
+
+def sweeper(case: Case, k: int) -> Callable[[], None]:
+    """A function that passes one iteration of compiled messages on the join graph."""
+    problem = pose(case.network, case.traits, case.model)
+    engine = Method("loopy", k=k).loopy(problem)
+    return engine.sweeper(problem.factors(case.model), problem.values)
+
+
+def twin(case: Case, k: int) -> Beliefs:
+    """The regularised beliefs whose `iterate` passes the same messages in NumPy."""
+    problem = pose(case.network, case.traits, case.model)
+    beliefs = Method("loopy", k=k).loopy(problem).twin(problem.factors(case.model), problem.values)
+    beliefs.regularise_all()
+    return beliefs

@@ -1,0 +1,56 @@
+"""Time several computations in turns, so that a busy spell of the machine falls on all alike."""
+
+import gc
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+_BATCH_SECONDS = 0.01
+
+
+@dataclass(frozen=True)
+class Job:
+    """A function to time, with so many BLAS threads.
+
+    If there are `arguments`, each call takes the next. They are made before the clock starts.
+    """
+
+    run: Callable[..., Any]
+    arguments: Iterator[Any] | None = None
+    threads: int = 1
+
+    def seconds(self, calls: int = 1) -> float:
+        """The mean time of so many calls."""
+        if self.threads == 1:
+            return self._seconds(calls)
+        with threadpool_limits(self.threads, "blas"):
+            return self._seconds(calls)
+
+    def _seconds(self, calls: int) -> float:
+        source = itertools.repeat(()) if self.arguments is None else zip(self.arguments)
+        batch, run = list(itertools.islice(source, calls)), self.run
+        gc.disable()  # as timeit does: a collection would charge one job for the garbage of all
+        try:
+            start = perf_counter()
+            for arguments in batch:
+                run(*arguments)
+            return (perf_counter() - start) / calls
+        finally:
+            gc.enable()
+
+
+def race(jobs: Mapping[str, Job], seconds: float, rounds: int = 3) -> dict[str, float]:
+    """Each job's seconds per call in its best batch. The jobs must have been compiled.
+
+    They take turns for at least so many `rounds`, and until `seconds` have passed.
+    """
+    end = perf_counter() + seconds
+    best = {name: job.seconds() for name, job in jobs.items()}
+    while (rounds := rounds - 1) > 0 or perf_counter() < end:
+        for name, job in jobs.items():
+            best[name] = min(best[name], job.seconds(1 + int(_BATCH_SECONDS / best[name])))
+    return best

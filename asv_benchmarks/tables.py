@@ -1,0 +1,58 @@
+"""Write measurements as Markdown for the manual, with the machine that they were made on."""
+
+import os
+import platform
+import re
+from collections.abc import Iterable, Sequence
+from importlib import metadata
+from pathlib import Path
+
+from threadpoolctl import threadpool_info
+
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+
+
+def figure(value: float) -> str:
+    """Three significant digits, without an exponent."""
+    return f"{float(f'{value:.3g}'):,g}" if value < 1e5 else f"{value:,.0f}"
+
+
+def duration(seconds: float) -> str:
+    """A time in the unit that suits it."""
+    for unit, size in ("s", 1.0), ("ms", 1e-3):
+        if seconds >= size:
+            return f"{figure(seconds / size)} {unit}"
+    return f"{figure(seconds * 1e6)} µs"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = header, ["---"] * len(header), *rows
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def machine(command: str) -> str:
+    """A sentence on the hardware and the libraries loaded so far."""
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
+    software = [f"Python {platform.python_version()}"]
+    for package in "numpy", "numba", "scikit-sparse":
+        software += [f"{package} {found.version}" for found in metadata.distributions(name=package)]
+    blas = {
+        f"{library['internal_api']} {library['version']}"
+        for library in threadpool_info()
+        if library["user_api"] == "blas"
+    }
+    return (
+        f"Measured by `python asv_benchmarks/{command}` on {_processor()} with {os.cpu_count()} "
+        f"cores and {memory:.0f} GB; {', '.join(software + sorted(blas))}.\n"
+    )
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return f"{found[1] if found else platform.processor()} ({platform.machine()})"
+
+
+def save(text: str, path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text, encoding="utf-8")
