@@ -73,6 +73,10 @@ def assert_same_states(case, got, want, tolerance, keys=("mean", "var")):
         assert_close(ours, theirs, tolerance, np.maximum(np.abs(theirs).max(axis=0), unit))
 
 
+def assert_most(outcomes):
+    assert sum(outcomes) > len(outcomes) / 2, f"only {sum(outcomes)} of {len(outcomes)}"
+
+
 KINDS = ("bethe", "ltrip", "joingraph", "user")
 GRAPHS = st.sampled_from(KINDS)
 

@@ -20,11 +20,15 @@ from baselines.dense import Dense
 from baselines.precise import Precise
 from baselines.sparse import Sparse
 from gbp.inference.calibration import beliefs
+from gbp.inference.problem import pose
+from gbp.propagation.exact import exact_pass
+from gbp.propagation.exact.pruning import PrunedPass
 from gbp.strategies import HARD_LENGTHS, LENGTHS_OR_ZERO, cases, networks
 from tests.properties import found
 from tests.properties.problems import (
     WITH_SHORT_EDGES,
     WITH_ZEROS,
+    assert_most,
     assert_same_states,
     baseline,
     brownian,
@@ -79,6 +83,23 @@ def test_node_states_and_the_robust_energy_survive_short_edges(case):
 @given(cases(networks(lengths=HARD_LENGTHS), max_traits=2))
 def test_the_clique_tree_matches_mpmath_with_edges_of_1_1e8_1e16_and_0(case):
     assert_close(loglik(case), baseline(Precise, case)(case.params), ROUNDING)
+
+
+def test_pruning_matches_mpmath_with_edges_of_1_1e8_1e16_and_0():
+    """One trait on a network that is mostly trees takes a pass of its own."""
+    pruned = []
+
+    @given(cases(networks(max_hybrids=2, min_tips=4, lengths=HARD_LENGTHS), max_traits=1))
+    def law(case):
+        precise = baseline(Precise, case)
+        assert_close(loglik(case), precise(case.params), ROUNDING)
+        rows = gbp.ancestral(case.network, case.traits, case.params, shortcut=False)
+        assert_same_states(case, rows.nodes, precise.nodes(case.params), ROUNDING)
+        families = pose(case.network, case.traits, gbp.model_from_dict(case.params)).families
+        pruned.append(isinstance(exact_pass(families), PrunedPass))
+
+    law()
+    assert_most(pruned)
 
 
 @given(

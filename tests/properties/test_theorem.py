@@ -18,6 +18,7 @@ from tests.properties.problems import (
     GRAPHS,
     KINDS,
     TANGLED,
+    assert_most,
     assert_same_states,
     baseline,
     brownian,
@@ -42,10 +43,6 @@ def with_other_parameters(draw, of):
     mu = np.array([draw(st.integers(-9, 9)) for _ in unit]) * unit
     sigma = draw(covariances(len(unit))) * np.outer(unit, unit) * 10.0 ** draw(st.integers(-3, 3))
     return case, mu, sigma
-
-
-def assert_most(outcomes):
-    assert sum(outcomes) > len(outcomes) / 2, f"only {sum(outcomes)} of {len(outcomes)}"
 
 
 def test_theorem_1_the_gap_is_constant_in_the_root_mean_and_the_rate_matrix():
