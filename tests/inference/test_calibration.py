@@ -8,16 +8,23 @@ from numpy.testing import assert_allclose
 
 import gbp
 from gbp.inference.calibration import beliefs, calibrate
+from gbp.io.formats.newick_writer import format_network
 from tests import zoo
-from tests.propagation.loopy_problems import PAPER_SIGMA, column, published, random_problem
+from tests.propagation.loopy_problems import (
+    PAPER_SIGMA,
+    column,
+    error_of_means,
+    published,
+    random_problem,
+    shortened,
+)
 from tests.support import EXACT, REFERENCE, needs_shared, reference_cases
 
 pytestmark = pytest.mark.filterwarnings("ignore::gbp.InputWarning")
 
 
 def assert_exact_means(result, network, traits, model):
-    exact = column(gbp.ancestral(network, traits, model).nodes, "mean")
-    assert (np.abs(column(result.nodes, "mean") - exact) <= 1e-6 * exact.std(axis=0)).all()
+    assert error_of_means(result, network, traits, model) <= 1e-6
 
 
 @pytest.mark.parametrize("shortcut", [True, False])
@@ -129,8 +136,49 @@ def test_beliefs_on_a_clique_tree_integrate_to_the_likelihood():
     assert_allclose([twin.clusters[0].marginal([]).g, twin.energy()], gbp.loglik(*problem), EXACT)
 
 
-def test_a_flat_root_above_nothing_but_hybrids_is_reported():
+@pytest.mark.parametrize("root", ["flat", {"variance": 1e12}])
+def test_a_vague_root_above_nothing_but_hybrids_is_held_out(root):
     network = gbp.parse_network("(((a:1,b:1)#H1:1::0.5)u:1,(#H1:1::0.5)v:1)r;")
-    traits, model = {"taxon": ["a", "b"], "x": [0.0, 1.0]}, gbp.Brownian(1.0, root="flat")
-    assert not calibrate(network, traits, model, graph="bethe", max_iterations=200).converged
-    assert calibrate(network, traits, model, graph="cliquetree").converged
+    problem = network, {"taxon": ["a", "b"], "x": [0.0, 1.0]}, gbp.Brownian(1.0, root=root)
+    result = calibrate(*problem, graph="bethe", max_iterations=200)
+    assert result.converged
+    assert result.energy == pytest.approx(gbp.loglik(*problem), rel=EXACT)
+    assert not calibrate(*problem, graph="bethe", mode="paper").converged
+
+
+@pytest.mark.parametrize("shortcut", [True, False])
+@pytest.mark.parametrize("root", ["flat", {"variance": zoo.SIGMA}])
+def test_a_held_root_has_its_exact_variance_and_the_gap_of_a_fixed_one(root, shortcut):
+    network = shortened(gbp.random_arg(10, 40), np.random.default_rng(0), [0.0], share=0.1)
+    fixed, model = gbp.Brownian(zoo.SIGMA), gbp.Brownian(zoo.SIGMA, root=root)
+    problem = network, gbp.simulate(network, fixed)
+    result = calibrate(*problem, model, k=4, shortcut=shortcut)
+    gap = calibrate(*problem, fixed, k=4).energy - gbp.loglik(*problem, fixed)
+    assert result.energy - gbp.loglik(*problem, model) == pytest.approx(gap, rel=1e-7)
+    assert result.energies[-1] == pytest.approx(result.energy, rel=EXACT)
+    exact = gbp.ancestral(*problem, model).nodes
+    assert_allclose(column(result.nodes, "var")[0], column(exact, "var")[0], rtol=1e-7)
+
+
+@pytest.mark.parametrize("options", [{}, {"noise": 0.1}])
+def test_a_reml_fit_has_the_energy_of_its_model(options):
+    network = gbp.random_arg(10, 20)
+    traits = gbp.simulate(network, gbp.Brownian(1.0))
+    fit = gbp.fit(network, traits, reml=True, method="loopy", k=3, **options)
+    assert gbp.loglik(network, traits, fit, method="loopy", k=3) == pytest.approx(fit.loglik, EXACT)
+
+
+@pytest.mark.parametrize("root", ["fixed", "flat"])
+@pytest.mark.parametrize("tip", ["out:0", "out:1e-20", "out:1e-8", "(out:1e-12):1e-12"])
+def test_a_tip_next_to_the_root_costs_the_means_no_digits(tip, root):
+    text = format_network(gbp.random_arg(8, 30))
+    network = gbp.parse_network(f"{text[: text.rindex(')')]},{tip})r;")
+    traits = gbp.simulate(network, gbp.Brownian(zoo.SIGMA, mu=[1, 2]))
+    model = gbp.Brownian(zoo.SIGMA, mu=[1, 2], root=root)
+    if (tip, root) == ("out:0", "fixed"):
+        with pytest.raises(gbp.InputError, match="singular"):
+            calibrate(network, traits, model, k=3)
+    else:
+        result = calibrate(network, traits, model, k=3)
+        assert result.converged
+        assert_exact_means(result, network, traits, model)

@@ -36,6 +36,12 @@ def column(nodes, key):
     return np.array([node[key] for node in nodes.values()])
 
 
+def error_of_means(result, network, traits, model):
+    """The largest distance of a calibration's means from the exact ones, over their spread."""
+    exact = column(gbp.ancestral(network, traits, model).nodes, "mean")
+    return (np.abs(column(result.nodes, "mean") - exact) / exact.std(axis=0)).max()
+
+
 def shortened(network, rng, lengths, share=0.25):
     """The network with a share of its internal edges set to one of these lengths."""
     chosen = (rng.random(len(network.length)) < share) & ~np.isin(network.child, network.tips)
@@ -45,7 +51,7 @@ def shortened(network, rng, lengths, share=0.25):
 
 
 def random_problem(seed):
-    """Network, traits and model. Seeds cycle through zero lengths, gaps, roots, BM and OU."""
+    """Network, traits and model. Seeds cycle through zero lengths, gaps, noise, roots and OU."""
     rng = np.random.default_rng(seed)
     make = gbp.random_arg if seed % 2 else gbp.random_network
     network = make(int(rng.integers(5, 40)), int(rng.integers(2, 40)), seed)
@@ -55,10 +61,13 @@ def random_problem(seed):
     root, alpha = rng.normal(size=(2, p, p))
     params = {"model": "bm", "mu": rng.normal(size=p), "sigma": root @ root.T + 0.1 * np.eye(p)}
     if seed % 5 < 2:
-        params |= {"model": "ou", "alpha": 0.3 * np.eye(p) + 0.1 * alpha, "theta": np.ones(p)}
+        params |= {"model": "ou", "alpha": 0.3 * np.eye(p) + 0.05 * alpha, "theta": np.ones(p)}
     values = rng.normal(size=(p, len(network.taxa)))
     if seed % 7 < 3:
         values[:, 2:][rng.random(values[:, 2:].shape) < 0.3] = np.nan
-    params["root"] = ["fixed", "fixed", "flat", {"variance": np.eye(p)}][rng.integers(4)]
+    if seed % 11 < 2:
+        params["noise"] = 0.1 * np.eye(p)
+    last = "stationary" if "alpha" in params else {"variance": 1e8 * np.eye(p)}
+    params["root"] = ["fixed", "flat", {"variance": np.eye(p)}, last][rng.integers(4)]
     traits = {"taxon": list(network.taxa)} | {f"y{t}": values[t].tolist() for t in range(p)}
     return network, traits, gbp.model_from_dict(params)

@@ -110,12 +110,13 @@ def test_observed_tips_and_singular_directions_are_substituted():
         assert_allclose(got, want, atol=EXACT)
 
 
-@pytest.mark.parametrize("root", ["fixed", "flat"])
-def test_the_gradient_is_that_of_the_energy(root):
+@pytest.mark.parametrize("graph", ["bethe", "ltrip"])
+@pytest.mark.parametrize("root", ["fixed", "flat", {"variance": np.eye(2)}])
+def test_the_gradient_is_that_of_the_energy(root, graph):
     length = np.where((ARG.parent == 0) & (ARG.child == 1), 0.0, ARG.length)
     network = shortened(replace(ARG, length=length), np.random.default_rng(1), [0.0])
     families, factors, values = arg_inputs(2, network, root=root)
-    engine, rng = LoopyPass(families, graph="bethe", tolerance=1e-11), np.random.default_rng(0)
+    engine, rng = LoopyPass(families, graph=graph, tolerance=1e-11), np.random.default_rng(0)
     solution = engine.solve(factors, values)
     assert not solution.exact
     live = factors.V.any(axis=(1, 2))
@@ -144,8 +145,9 @@ def test_columns_stop_as_they_would_alone():
     assert_allclose(together.column_energies, [*map(value, alone)], rtol=1e-12)
 
 
-def test_a_warm_start_saves_iterations():
-    families, factors, values = arg_inputs(2)
+@pytest.mark.parametrize("root", ["fixed", "flat"])
+def test_a_warm_start_saves_iterations(root):
+    families, factors, values = arg_inputs(2, root=root)
     engine = LoopyPass(families, k=3, warm_start=True)
     engine.solve(factors, values)
     nearby = factors._replace(V=1.5 * factors.V)

@@ -1,6 +1,7 @@
 """The loopy engine: chooses the variables, plans once for each choice, and runs a mode."""
 
 from collections.abc import Callable, Iterable
+from itertools import product
 from numbers import Integral, Real
 
 import numpy as np
@@ -78,11 +79,14 @@ class LoopyPass:
         Raises:
             InputError: the data are singular, a flat root is undetermined, or k is too small.
         """
-        plan, rows = self._prepare(factors, values)
         if self._paper:
-            return paper.PaperRun(State(plan, rows, True)).run(*self._limits, history)
-        memories = [self._last[1], None] if self._last and self._last[0] is plan else [None]
-        for memory in memories:
+            state = State(*self._prepare(factors, values), True)
+            return paper.PaperRun(state).run(*self._limits, history)
+        for hold, warm in self._attempts(factors):
+            plan, rows = self._prepare(factors, values, hold)
+            memory = self._last[1] if warm and self._last and self._last[0] is plan else None
+            if warm and memory is None:
+                continue
             run = robust.RobustRun(State(plan, rows, False), memory, self._warm_start)
             solution = run.run(*self._limits, history)
             if solution.converged:
@@ -104,14 +108,23 @@ class LoopyPass:
         plan = Plan(self._plan(rows).graph, rows.free, paper=True)
         return paper.PaperRun(State(plan, rows, True)).iterate
 
-    def _prepare(self, factors: Factors, values: Floats) -> tuple[Plan, Rows]:
+    def _attempts(self, factors: Factors) -> Iterable[tuple[bool, bool]]:
+        """What to try in turn: whether to hold the root out, and whether to start warm.
+
+        On the Bethe graph a latent root first stays in, which gives the published energies.
+        """
+        latent = factors.flat_root or factors.V[0].any()
+        holds = [False, True] if latent and self._graph == "bethe" else [True]
+        return product(holds, [True, False] if self._last else [False])
+
+    def _prepare(self, factors: Factors, values: Floats, hold: bool = False) -> tuple[Plan, Rows]:
         if self._paper:
             rows = Rows(self._families, factors, values, 0.0, centre=False)
             return self._plan(rows), rows
-        rows = Rows(self._families, factors, values, TINY, centre=True)
+        rows = Rows(self._families, factors, values, TINY, centre=True, hold=hold)
         plan = self._plan(rows)
         if plan.exact and ((rows.tightness > TINY) & (rows.tightness <= TINY_ON_A_TREE)).any():
-            rows = Rows(self._families, factors, values, TINY_ON_A_TREE, centre=True)
+            rows = Rows(self._families, factors, values, TINY_ON_A_TREE, centre=True, hold=hold)
             plan = self._plan(rows, tree=True)
         return plan, rows
 

@@ -38,6 +38,7 @@ class MeanSolver:
     def __init__(self, state: State, column: int, starts: Floats | None, sharing: int) -> None:
         self._state, self._plan, self._A = state, state.plan, state.rows.A
         self._b = np.ascontiguousarray(state.rows.b[:, column])
+        self._origin = state.rows.origin[:, column]
         self.latent, self.misfit, self.converged = np.zeros_like(self._b), -self._b, False
         if starts is not None and starts.shape == state.rows.b.shape:
             misfit = self._A @ starts[:, column] - self._b
@@ -48,6 +49,7 @@ class MeanSolver:
         self._h, self._change, self._force = np.zeros((3, size))
         room = memory_budget() // (32 * sharing * max(size - state.plan.split, 1))
         self._room = int(np.clip(room, 20, LONGEST_ROUND))
+        self._sharpness = state.sharpness()
         self._gmres: Gmres | None = None
         self._start, self.n_sweeps = self.latent, 0
 
@@ -57,12 +59,13 @@ class MeanSolver:
         `noise` is the relative error of the precisions, and so of each round's correction.
         `floor` is the relative rounding error of the rows, below which nothing is asked.
         """
-        least = float(np.linalg.norm(self._b)) * floor / tolerance
+        movable = np.diff(self._A.indptr) > 0
+        least = float(np.linalg.norm(self._b[movable])) * floor / tolerance
         self.converged = least == 0
         while not self.converged and limit > 0:
             before, limit = self.misfit, limit - 1
             rhs = self._descend()
-            scale = float(np.linalg.norm(self.misfit)) + least
+            scale = self._scale() + least
             residual = 0.0
             if self._plan.exact:
                 yield float(np.linalg.norm(self.misfit - before)) / scale * noise
@@ -80,7 +83,17 @@ class MeanSolver:
                 self._gmres = None
                 self._descend()
             error = max(residual, noise * float(np.linalg.norm(self.misfit - before)) / 8)
-            self.converged = error <= tolerance * (float(np.linalg.norm(self.misfit)) + least)
+            self.converged = error <= tolerance * (self._scale() + least)
+
+    def _scale(self) -> float:
+        """The norm of the misfit, but no more than the range of the means can justify.
+
+        Neither a few very short edges nor a very vague belief may loosen the tolerance for all.
+        """
+        rows = self._state.rows
+        means = (rows.T @ self.latent + self._origin).reshape(rows.free.shape)
+        widest = max(np.ptp(trait) / unit for trait, unit in zip(means.T, rows.units, strict=True))
+        return float(min(np.linalg.norm(self.misfit), widest * means.size**0.5 * self._sharpness))
 
     def present_misfit(self) -> Floats:
         """The misfit if the round of GMRES ended now. Its sweep is not counted."""

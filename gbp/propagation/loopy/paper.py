@@ -105,6 +105,6 @@ class PaperRun:
             if np.abs(means).max(initial=0.0) < 1e140:  # or else they diverged past squaring
                 variables, seats = self.plan.seats
                 result._latent[variables] = means[seats]
-                result.residuals = state.A @ means - state.rows.b
+                result._misfit = state.A @ means - state.rows.b
                 result.constant = state.constant(calibrated=False)
         return result.constant - np.einsum("rc,rc->c", result.residuals, result.residuals) / 2

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gbp.arrays import Floats, Ints
-from gbp.errors import InputError, listing
-from gbp.propagation.loopy import messages
+from gbp.propagation.loopy import messages, root
 from gbp.propagation.loopy.means import MeanSolver
+from gbp.propagation.loopy.rows import LOG_2PI
 from gbp.propagation.loopy.solution import LoopySolution, energy
 from gbp.propagation.loopy.state import State
 
@@ -20,6 +20,9 @@ ROUNDING = 16 * float(np.finfo(float).eps)
 
 LOOSEST = 1e-3
 """Precisions with a larger residual, or a larger rounding error, never count as calibrated."""
+
+CANCELLATION, RESTARTS = 32.0, 2
+"""If a sum of columns is this much smaller than its terms, it is solved again, at most so often."""
 
 
 class Memory(NamedTuple):
@@ -52,12 +55,13 @@ class RobustRun:
                 guess, unit = memory.backward, unit / memory.unit
             messages.regularise(state.layout, self.plan.stages[0], guess, unit, state.K)
         self._backward = state.K.copy() if remember else None
+        self._starts = self.result._latent
         self._sweep = sum(map(len, self.plan.stages))
 
     def memory(self) -> Memory:
         """A start for the next run."""
         assert self._backward is not None
-        return Memory(self._backward, self._unit, self.result._latent)
+        return Memory(self._backward, self._unit, self._starts)
 
     def iterate(self) -> bool:
         """Pass the precisions forward and back. Returns whether every message could be sent."""
@@ -75,12 +79,11 @@ class RobustRun:
         """Calibrate, in at most `max_iterations` sweeps of both kinds."""
         state, result = self.state, self.result
         settled = self._settle_precisions(tolerance, max_iterations, history)
-        if (improper := state.factorise()) >= 0:
-            self._refuse_if_improper(improper)
-        else:
-            result.constant = state.constant(calibrated=settled)
+        if state.factorise() < 0:
             if settled:
                 result.converged = self._settle_means(tolerance, max_iterations, history)
+            self._standardise()
+            result.constant = state.constant(calibrated=settled) + state.rows.n_held * LOG_2PI / 2
         result.iterations = len(result.residual_history)
         return result
 
@@ -97,7 +100,7 @@ class RobustRun:
             result.residual_history.append(residual)
             if history:
                 constant = state.constant(calibrated=False) if state.factorise() < 0 else np.nan
-                result.energy_history.append(energy(constant, result.residuals))
+                result.energy_history.append(energy(constant, result._misfit, state.rows.n_held))
             if residual <= tolerance:
                 return True
             stalled = least <= residual <= LOOSEST
@@ -107,29 +110,54 @@ class RobustRun:
         return False
 
     def _settle_means(self, tolerance: float, max_iterations: int, history: bool) -> bool:
-        result = self.result
-        n_columns, left = result.residuals.shape[1], max_iterations - len(result.residual_history)
-        stiffness = self.state.stiffness()
-        noise, floor = (
-            max(result.residual_history[-1], ROUNDING * stiffness),
-            ROUNDING * stiffness**0.5,
-        )
+        """Solve for the means, and again if integrating over a held root cancels their digits."""
+        result, stiffness = self.result, self.state.stiffness()
+        noise = max(result.residual_history[-1], ROUNDING * stiffness)
+        accuracy = tolerance, noise, ROUNDING * stiffness**0.5
         starts = None if self._memory is None else self._memory.latent
+        converged = self._solve(starts, accuracy, max_iterations, history)
+        self._starts = result._latent
+        for _ in range(RESTARTS):
+            if not (self._standardise() and converged):
+                break
+            converged = self._solve(result._latent, accuracy, max_iterations, history)
+        return converged and ROUNDING * stiffness <= LOOSEST
+
+    def _solve(
+        self,
+        starts: Floats | None,
+        accuracy: tuple[float, float, float],
+        max_iterations: int,
+        history: bool,
+    ) -> bool:
+        result, rows = self.result, self.state.rows
+        n_columns, left = rows.b.shape[1], max_iterations - len(result.residual_history)
         solvers = [
             MeanSolver(self.state, column, starts, n_columns if history else 1)
             for column in range(n_columns)
         ]
-        runs = [solver.sweeps(tolerance, noise, floor, left) for solver in solvers]
+        runs = [solver.sweeps(*accuracy, left) for solver in solvers]
+        constant = self.state.constant(calibrated=True) if history else np.nan
         # Columns advance together only for the history: one at a time needs less memory.
         for residuals in zip_longest(*(runs if history else map(list, runs)), fillvalue=0.0):
             result.residual_history.append(max(residuals))
             if history:
                 misfit = np.column_stack([solver.present_misfit() for solver in solvers])
-                result.energy_history.append(energy(result.constant, misfit))
+                result.energy_history.append(energy(constant, misfit, rows.n_held))
         result._latent = np.column_stack([solver.latent for solver in solvers])
-        result.residuals = np.column_stack([solver.misfit for solver in solvers])
+        result._misfit = np.column_stack([solver.misfit for solver in solvers])
         result.messages += self._sweep * max(solver.n_sweeps for solver in solvers)
-        return ROUNDING * stiffness <= LOOSEST and all(solver.converged for solver in solvers)
+        return all(solver.converged for solver in solvers)
+
+    def _standardise(self) -> bool:
+        """Apply `root.standardise`. Returns whether that magnified the errors of the means."""
+        result = self.result
+        if not self.state.rows.n_held:
+            return False
+        weights = root.standardise(self.state.rows, result._misfit)
+        terms = np.linalg.norm(result._misfit, axis=0) @ np.abs(weights)
+        result._latent, result._misfit = result._latent @ weights, result._misfit @ weights
+        return bool((terms > CANCELLATION * np.linalg.norm(result._misfit, axis=0)).any())
 
     def _send(self, arcs: Ints) -> bool:
         """Pass precisions, mending the sender of any that cannot be computed."""
@@ -137,7 +165,6 @@ class RobustRun:
         while (sent := self.state.send(arcs[start:])) < len(arcs) - start:
             start, attempts = start + sent, 1 if sent else attempts + 1
             sender = int(self.state.layout.ends[arcs[start]])
-            self._refuse_if_improper(sender)
             if attempts > 8:
                 return False
             self._mend(sender, 16.0 ** (attempts - 1))
@@ -149,15 +176,3 @@ class RobustRun:
         arcs, unit = arcs[ptr[cluster] : ptr[cluster + 1]], strength * self._unit
         messages.regularise(self.state.layout, arcs, self.plan.identity, unit, self.state.K)
         self.result.mended += 1
-
-    def _refuse_if_improper(self, belief: int) -> None:
-        """On a tree the beliefs are exact, so one that is not proper is the problem's fault."""
-        rows, h_ptr = self.state.rows, self.state.layout.h_ptr
-        if self.plan.exact and rows.flat_root:
-            variables = self.plan.variables[h_ptr[belief] : h_ptr[belief + 1]]
-            nodes = np.unique(variables // rows.free.shape[1]).tolist()
-            shown = listing(map(rows.families.describe, nodes), len(nodes))
-            raise InputError(
-                f"the root is flat, and the data leave the values at {shown} undetermined: "
-                "fix the root, or give it a variance"
-            )

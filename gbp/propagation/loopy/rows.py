@@ -23,12 +23,14 @@ class Rows:
         families, factors, values: as for `Engine.solve`.
         tiny: substitute rows whose variance is at most this fraction of a typical one.
         centre: measure latent traits from the mean of the data, instead of from zero.
+        hold: take the root's variables out of u, and give each a further column (see `root`).
 
     Attributes:
-        A, T: (N p, N p) sparse. b, origin: (N p, c).
+        A, T: (N p, N p) sparse. b, origin: (N p, c + n_held).
+        n_held: the number of variables held. Those that were solved for are not.
         constants: (N,) the log normalising constant of each factor, with any Jacobian.
         free: (N, p) which variables remain.
-        spread: (N p,) a typical standard deviation for each variable, which follows the units.
+        units: (p,) a typical standard deviation for each trait. spread: (N p,) for each variable.
         tightness: (N p,) each row's variance over a typical one; infinite for the root's
             if it is fixed or flat.
         scopes: the nodes in each factor, or None if they are still the families.
@@ -38,7 +40,13 @@ class Rows:
     """
 
     def __init__(
-        self, families: Families, factors: Factors, values: Floats, tiny: float, centre: bool
+        self,
+        families: Families,
+        factors: Factors,
+        values: Floats,
+        tiny: float,
+        centre: bool,
+        hold: bool = False,
     ) -> None:
         if not all(np.isfinite(array).all() for array in factors[:3]):
             raise InputError("the model overflows on this network: its rates are too large")
@@ -49,7 +57,8 @@ class Rows:
             _require_proper(families, factors)
         self.unmix, variance = _decompose(factors.V)
         typical = _typical(variance[1:], np.einsum("vtt->vt", factors.V[1:]))
-        self.spread = np.tile(np.sqrt(typical), n)
+        self.units = np.sqrt(typical)
+        self.spread = np.tile(self.units, n)
         self.tightness = (variance / typical).ravel()
         if self.fixed_root or self.flat_root:
             variance[0], self.tightness[:p] = 0.0, np.inf
@@ -66,12 +75,24 @@ class Rows:
         self._omega = factors.omega.reshape(n * p, c)
         self.scopes: Scopes | None = None
         self.pivots: Ints = np.zeros((2, 0), dtype=np.int64)
+        self._held = np.zeros(n * p, dtype=bool)
+        self._held[:p] = self.free[0] & hold
         if len(tight := np.flatnonzero(self.tightness <= tiny)):
             self._substitute(tight, np.sqrt(variance.ravel()))
         else:
             self.T = _selection(self.free.ravel())
             self._weigh(self.whiten)
         self.constants = self._logs.sum(axis=1) / -2
+        self.n_held = int(self._held.sum())
+        if self.n_held:
+            self._hold()
+
+    def _hold(self) -> None:
+        held, others = np.flatnonzero(self._held), _selection(~self._held)
+        self.free[0, held] = False
+        self.b = np.hstack([self.b, -self.A[:, held].toarray()])
+        self.origin = np.hstack([self.origin, self.T[:, held].toarray()])
+        self.A, self.T = self.A @ others, self.T @ others
 
     def _weigh(self, whiten: Floats) -> None:
         weights = block_diagonal(whiten)
@@ -81,7 +102,7 @@ class Rows:
     def _substitute(self, tight: Ints, sd: Floats) -> None:
         n, p = self.free.shape
         free, misfit = self.free.ravel(), self.B @ self.origin - self._omega
-        substitution = Substitution(self.families, self.spread[:p])
+        substitution = Substitution(self.families, self.units)
         # Tightest first, in classes wide enough that rounding does not decide between equal rows.
         classes = np.floor(np.log(self.tightness[tight] + 1e-300) / 4 + 0.123)
         for index in tight[np.argsort(classes, kind="stable")].tolist():
@@ -104,7 +125,9 @@ class Rows:
             free[pivot], self.spread[pivot], kept[pivot] = sd[index] > 0, 1.0, False
         pivots = [[*substitution.pivots], [*substitution.solved]]
         self.pivots = np.array(pivots, dtype=np.int64)
-        self.scopes = self._scopes(kept.reshape(n, p).sum(axis=1) > 0, solved, rows)
+        self._held &= kept
+        others = _selection(~self._held)
+        self.scopes = self._scopes(kept.reshape(n, p).any(axis=1), solved @ others, rows @ others)
 
     def _row(self, index: int, free: Bools, misfit: Floats) -> Affine:
         """Row `index` before whitening, as a function of the latent traits less their origin."""

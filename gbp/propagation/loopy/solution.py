@@ -9,6 +9,7 @@ from gbp.arrays import Floats, Ints, owners
 from gbp.clusters import ClusterGraph
 from gbp.errors import ConvergenceError
 from gbp.models.factors import Factors
+from gbp.propagation.loopy import root
 from gbp.propagation.loopy.sparse import Sparse, block_diagonal
 from gbp.propagation.loopy.state import State
 
@@ -30,7 +31,6 @@ class LoopySolution:
     Attributes:
         constant: as in `Solution`, but NaN if a belief ended as no proper Gaussian. The energy
             is then undefined, and `converged` is false.
-        residuals: (N p, c) each factor's whitened disturbance at the means.
         converged: whether every column was calibrated.
         iterations: the number of iterations, for the slowest column.
         messages: the number of messages passed, for the slowest column.
@@ -45,7 +45,7 @@ class LoopySolution:
 
     _state: State = field(repr=False)
     _latent: Floats = field(repr=False)
-    residuals: Floats = field(repr=False)
+    _misfit: Floats = field(repr=False)  # both end with a held root's standardised columns
     constant: float = np.nan
     converged: bool = False
     iterations: int = 0
@@ -60,6 +60,11 @@ class LoopySolution:
     def begin(cls, state: State) -> "LoopySolution":
         """The record of a run that has passed no message yet."""
         return cls(state, np.zeros_like(state.rows.b), -state.rows.b)
+
+    @property
+    def residuals(self) -> Floats:
+        """(N p, c) each factor's whitened disturbance at the means."""
+        return self._misfit[:, : self._misfit.shape[1] - self._state.rows.n_held]
 
     @property
     def graph(self) -> ClusterGraph:
@@ -78,8 +83,9 @@ class LoopySolution:
 
     def marginals(self) -> tuple[Floats, Floats]:
         """Means (N, p, c), which are exact at calibration, and covariances (N, p, p)."""
-        means = self._means()
-        return means, self._state.covariances(self._state.rows.T, np.arange(len(means)))
+        means, deviations = np.split(self._means(), [self.residuals.shape[1]], axis=2)
+        given_root = self._state.covariances(self._state.rows.T, np.arange(len(means)))
+        return means, given_root + deviations @ _flip(deviations)
 
     def gradient(self, weights: Floats) -> Factors:
         """As in `Solution`: the expected derivatives of the log factors, given the beliefs.
@@ -90,13 +96,16 @@ class LoopySolution:
         state, rows = self._state, self._state.rows
         (n, p), parent = rows.free.shape, rows.families.parent
         child, whiten = owners(rows.families.parent_ptr), rows.whiten
-        means, force = self._means() @ weights, self._forces(self.residuals @ weights)
+        c, d = weights.shape
+        weights = np.pad(weights, (0, rows.n_held))
+        weights[c:, d:] = np.eye(rows.n_held)  # a held root's variance adds a sum of squares
+        means, force = self._means() @ weights, self._forces(self._misfit @ weights)
         excess = state.covariances(rows.A, np.arange(n)) - np.eye(p)
         d_V = (force @ _flip(force) + _flip(whiten) @ excess @ whiten) / 2
         pairs = np.column_stack([child, n + parent])[:, :, None] * p + np.arange(p)
         joint = state.covariances(_stack(rows.A, rows.T)[pairs.ravel()], child)
         d_q = force[child] @ _flip(means[parent]) + _flip(whiten[child]) @ joint[:, :p, p:]
-        return Factors(d_q, force, d_V, rows.flat_root)
+        return Factors(d_q, force[:, :, :d], d_V, rows.flat_root)
 
     def _means(self) -> Floats:
         if np.isnan(self.constant):
@@ -125,9 +134,9 @@ class LoopySolution:
         return force.reshape(n, p, -1)
 
 
-def energy(constant: float, residuals: Floats) -> Energy:
+def energy(constant: float, residuals: Floats, n_held: int = 0) -> Energy:
     """A record for the history, whose size does not grow with the network."""
-    return Energy(constant, np.asarray(np.linalg.qr(residuals, mode="r")))
+    return Energy(*root.integrate(constant, residuals, n_held))
 
 
 def _flip(blocks: Floats) -> Floats:

@@ -44,6 +44,12 @@ class State:
         diagonal = self.plan.diagonal
         return float((self.K[diagonal] / self.L[diagonal] ** 2).max(initial=1.0))
 
+    def sharpness(self) -> float:
+        """A typical standard deviation over the largest in any sepset, but at most 1."""
+        plan = self.plan
+        pivots, variables = self.L[plan.diagonal[plan.split :]], plan.variables[plan.split :]
+        return float((pivots * self.rows.spread[variables]).min(initial=1.0))
+
     def means(self, h: Floats) -> Floats:
         """Overwrite the clusters' potentials with their means, and return them."""
         clusters = slice(self.layout.n_clusters + 1)
