@@ -9,9 +9,8 @@ import benchmarks  # noqa: F401  (pins the threads, so it comes before NumPy)
 # isort: split
 
 import argparse
+import json
 import math
-import subprocess
-import sys
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,7 +20,7 @@ from pathlib import Path
 from benchmarks import engines
 from benchmarks.cholmod import Cholmod
 from benchmarks.datasets import MODELS, Case, Unavailable, case
-from benchmarks.timing import Job, race
+from benchmarks.timing import Job, race, run_python
 from tables import DOCS, duration, figure, machine, save, table
 
 import gbp
@@ -88,26 +87,16 @@ def sweep() -> Outcome:
 
 
 def loopy() -> Outcome:
-    """Each call plans afresh. CHOLMOD's side has its analysis, but is spared the assembly."""
+    """Each call plans afresh, and CHOLMOD's side includes its analysis."""
     problem = case("arg-30000-36000", "bm")
     run = partial(gbp.loglik, problem.network, problem.traits, problem.model, method="loopy", k=3)
+    energy, before = run(), Job(run).seconds()
     cholmod = Cholmod(problem)
-    error = abs(run() / cholmod.loglik - 1)
-    seconds = race({"ours": Job(run), **cholmod.with_analysis()}, 0.0, rounds=2)
-    ours, mode = seconds.pop("ours"), min(seconds, key=seconds.__getitem__)
-    timed = _compare(ours, seconds[mode], mode, 3)
+    mode, theirs = cholmod.with_analysis()
+    timed = _compare(min(before, Job(run).seconds()), theirs, mode, 3)
+    error = abs(energy / cholmod.loglik - 1)
     result = f"{timed.result}; error {error:.1e}"
     return Outcome(timed.ours, timed.against, result, timed.met and error < 1e-4)
-
-
-# A child's peak memory starts from its parent's, so the command gets a small parent of its own.
-_LAUNCHER = """
-import json, resource, subprocess, sys, time
-start = time.perf_counter()
-fit = json.loads(subprocess.run(sys.argv[1:], stdout=subprocess.PIPE, check=True).stdout)
-peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-print(time.perf_counter() - start, peak * (1 if sys.platform == "darwin" else 1024), fit["loglik"])
-"""
 
 
 def _fit_from_files(tips: int, runs: int) -> tuple[float, float]:
@@ -115,11 +104,10 @@ def _fit_from_files(tips: int, runs: int) -> tuple[float, float]:
     problem, measured = case(f"tree-{tips}", "bm"), []
     expected = gbp.fit(problem.network, problem.traits).loglik
     with tempfile.TemporaryDirectory() as folder:
-        fit = [sys.executable, "-m", "gbp", "fit", "--json", *problem.write(Path(folder))]
+        files = problem.write(Path(folder))
         for _ in range(runs):
-            output = subprocess.check_output([sys.executable, "-c", _LAUNCHER, *fit])
-            seconds, peak, loglik = map(float, output.split())
-            _require_equal(loglik, expected)
+            seconds, peak, output = run_python("-m", "gbp", "fit", "--json", *files)
+            _require_equal(json.loads(output)["loglik"], expected)
             measured.append((seconds, peak))
     return min(seconds for seconds, _ in measured), max(peak for _, peak in measured)
 

@@ -1,12 +1,12 @@
 """Bare CHOLMOD through scikit-sparse, in whichever of its modes is fastest on the matrix."""
 
 import math
-import os
 from collections.abc import Callable
-from functools import partial
+from time import perf_counter
 from typing import Any
 
 import numpy as np
+from joblib import cpu_count
 
 from baselines.sparse import Sparse
 
@@ -14,7 +14,7 @@ from .datasets import Case, Unavailable
 from .timing import Job, race
 
 _ORDERINGS = "amd", "metis", "nesdis"
-_THREADS = sorted({1, os.cpu_count() or 1})
+_THREADS = sorted({1, cpu_count()})
 
 
 class Cholmod:
@@ -32,7 +32,9 @@ class Cholmod:
             raise Unavailable("scikit-sparse is absent: run make cholmod") from None
         self._analyze = analyze
         self.baseline = Sparse(*case.plain(), binding="scikit-sparse")
+        start = perf_counter()
         self.loglik = self.baseline(case.model.to_dict())
+        self._first = perf_counter() - start
         precision: Any = self.baseline._precision
         self._matrix, self._log_det = precision.factor._matrix.copy(), precision.log_det
         self._b = np.ones(self._matrix.shape[0])
@@ -50,17 +52,18 @@ class Cholmod:
         best = min(seconds, key=seconds.__getitem__)
         return best, jobs[best]
 
-    def with_analysis(self) -> dict[str, Job]:
-        """The same work after a fresh analysis, on every core: for matrices with a large fill."""
+    def with_analysis(self) -> tuple[str, float]:
+        """The better mode's name and its seconds, for a matrix too large to factor in every mode.
 
-        def run(ordering: str) -> None:
-            self._analysed("supernodal", ordering)()
-
-        most = _THREADS[-1]
-        return {
-            _name("supernodal", ordering, most): Job(partial(run, ordering), threads=most)
-            for ordering in _ORDERINGS[:2]
+        One is the baseline's first call, in which CHOLMOD chose between AMD and METIS. The other is
+        spared that choice and the assembly, and has every core.
+        """
+        job = Job(lambda: self._analysed("supernodal", "metis")(), threads=_THREADS[-1])
+        seconds = {
+            "its defaults": self._first,
+            _name("supernodal", "metis", job.threads): job.seconds(),
         }
+        return min(seconds.items(), key=lambda item: item[1])
 
     def _analysed(self, mode: str, ordering: str) -> Callable[[], None]:
         factor = self._analyze(self._matrix, mode=mode, ordering_method=ordering)

@@ -5,7 +5,7 @@ import os
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +21,7 @@ class Unavailable(NotImplementedError):
     """An input or a library is absent. asv reports a `NotImplementedError` in setup as n/a."""
 
 
-@cache
+@lru_cache(maxsize=1)
 def network(name: str) -> gbp.Network:
     """``muller``, ``tree-TIPS``, ``level3-TIPS-HYBRIDS`` or ``arg-TIPS-HYBRIDS``."""
     if name == "muller":
@@ -86,6 +86,7 @@ class Case:
         return paths
 
 
+@lru_cache(maxsize=1)
 def case(name: str, kind: str = "ou", p: int = 1, missing: float = 0.0) -> Case:
     """Simulate on `network(name)`, and hide a random fraction `missing` of the values."""
     traits = gbp.simulate(network(name), MODELS[kind](p), seed=1)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import gbp
+from gbp.clusters import ClusterGraph, build_graph, family_scopes, spanning_trees
 from gbp.inference import shortcut
 from gbp.inference.engines import Method
 from gbp.inference.problem import pose
@@ -10,6 +11,17 @@ from gbp.propagation.loopy import Beliefs
 from gbp.propagation.solution import Engine
 
 from .datasets import Case
+
+
+def cluster_graph(case: Case, k: int | None) -> ClusterGraph:
+    """The join graph of size k or, for None, the clique tree."""
+    scopes = family_scopes(case.network.parent_ptr, case.network.parent)
+    return build_graph("joingraph" if k else "cliquetree", scopes, case.network.n_nodes, k)
+
+
+def sweep_messages(case: Case, k: int) -> int:
+    """The number of messages in one call of `sweeper`."""
+    return len(spanning_trees(cluster_graph(case, k)).sender)
 
 
 def planner(case: Case) -> Callable[[], Engine]:

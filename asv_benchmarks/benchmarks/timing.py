@@ -2,6 +2,9 @@
 
 import gc
 import itertools
+import json
+import subprocess
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from time import perf_counter
@@ -10,6 +13,15 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 _BATCH_SECONDS = 0.01
+
+# A child's peak memory starts from its parent's, so the command gets a small parent of its own.
+_LAUNCHER = """
+import json, resource, subprocess, sys, time
+start = time.perf_counter()
+output = subprocess.check_output([sys.executable, *sys.argv[1:]], text=True)
+seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(json.dumps([seconds, peak * (1 if sys.platform == "darwin" else 1024), output]))
+"""
 
 
 @dataclass(frozen=True)
@@ -54,3 +66,10 @@ def race(jobs: Mapping[str, Job], seconds: float, rounds: int = 3) -> dict[str, 
         for name, job in jobs.items():
             best[name] = min(best[name], job.seconds(1 + int(_BATCH_SECONDS / best[name])))
     return best
+
+
+def run_python(*arguments: object) -> tuple[float, int, str]:
+    """The seconds, the peak bytes and the output of a new interpreter."""
+    command = [sys.executable, "-c", _LAUNCHER, *map(str, arguments)]
+    seconds, peak, output = json.loads(subprocess.check_output(command))
+    return seconds, peak, output

@@ -1,0 +1,98 @@
+"""Measure how each method scales, and write the figures and tables of docs/performance.md."""
+
+import benchmarks  # noqa: F401  (pins the threads, so it comes before NumPy)
+
+# isort: split
+
+import argparse
+import itertools
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import figures
+import survey
+from benchmarks.scaling import SERIES, slope
+from figures import CRITERIA, METHODS, Curves
+from rich.progress import track
+from survey import Cell
+from tables import DOCS, duration, machine, save, table
+
+
+def exponents_table(curves: Curves) -> str:
+    rows = (
+        [
+            series.variable,
+            f"{min(x):,} to {max(x):,}",
+            series.method,
+            f"{slope(x, y):.2f}",
+            f"{slope(x[-2:], y[-2:]):.2f}",
+            str(series.bound or ""),
+        ]
+        for series, x, y in curves
+    )
+    return table(["Variable", "Range", "Method", "Exponent", "At the top", "In the bound"], rows)
+
+
+def criteria_table(cells: Sequence[Cell]) -> str:
+    """How often each criterion of the paper picks the faster of its two methods."""
+    rows = []
+    for label, _, ratio, favoured, other in CRITERIA:
+        both = [cell for cell in cells if {favoured, other} <= cell.seconds.keys()]
+        row = [label, f"{favoured} is faster than {other}"]
+        for holds in True, False:
+            side = [cell for cell in both if (ratio(cell) < 1) == holds]
+            wins = sum(cell.fastest((favoured, other)) == favoured for cell in side)
+            row.append(f"{wins} of {len(side)}")
+        rows.append(row)
+    return table(["Criterion", "Predicts", "True where it holds", "True where it fails"], rows)
+
+
+def corners_table(cells: Sequence[Cell]) -> str:
+    """The times at the corners of the map, with the fastest in bold."""
+    tips, hybrids = {cell.tips for cell in cells}, {cell.hybrids for cell in cells}
+    rows = []
+    for cell in cells:
+        if cell.tips in (min(tips), max(tips)) and cell.hybrids in (min(hybrids), max(hybrids)):
+            times = dict.fromkeys(METHODS, "left out")
+            times |= {method: duration(seconds) for method, seconds in cell.seconds.items()}
+            times[cell.fastest(METHODS)] = f"**{times[cell.fastest(METHODS)]}**"
+            sizes = (f"{size:,}" for size in (cell.p, cell.tips, cell.hybrids, cell.exact.k))
+            rows.append([*sizes, *times.values(), f"{cell.error:.0e}"])
+    methods = (method[0].upper() + method[1:] for method in METHODS)
+    return table(["p", "Tips", "Hybrids", r"k\*", *methods, "Loopy's relative error"], rows)
+
+
+def _progress(items: Sequence, title: str) -> Iterable:
+    return track(items, title, auto_refresh=False)  # a refreshing thread would be timed too
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--small", action="store_true", help="leave out the largest problems")
+    parser.add_argument("--docs", type=Path, default=DOCS, help="write under this folder instead")
+    options = parser.parse_args()
+    end = -2 if options.small else None
+    grid = list(itertools.product(survey.TRAITS, survey.TIPS[:end], survey.HYBRIDS[:end]))
+    cells = [survey.measure(tips, hybrids, p) for p, tips, hybrids in _progress(grid, "The map")]
+    curves = [(series, *series.measure(end and 3)) for series in _progress(SERIES, "The exponents")]
+
+    tables = {
+        "exponents": exponents_table(curves),
+        "criteria": criteria_table(cells),
+        "corners": f"{corners_table(cells)}\n{machine('report.py' + ' --small' * options.small)}",
+    }
+    for name, text in tables.items():
+        save(text, options.docs / f"measured/performance-{name}.md")
+        print(text)
+    pictures = {
+        "bounds": figures.bounds(cells),
+        "exponents": figures.exponents(curves),
+        "map": figures.winners(cells),
+    }
+    (options.docs / "figures").mkdir(exist_ok=True)
+    for name, picture in pictures.items():
+        picture.savefig(options.docs / f"figures/performance-{name}.png", dpi=110)
+
+
+if __name__ == "__main__":
+    main()
