@@ -22,6 +22,7 @@ COMMANDS = {
     "simulate": "draw traits from a model",
     "info": "a network's size and complexity, and the cost of each method",
     "verify": "run the validation suite, or a file of cases",
+    "study": "the paper's experiments, or the choice of k for your own network",
 }
 
 FAILED, BAD_INPUT = 1, 2

@@ -4,7 +4,8 @@ It starts from the star tree, takes gradients by finite differences, and keeps t
 rules. SciPy's line search (More and Thuente) stands in for that of Hager and Zhang.
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from gbp.inference.problem import Problem
 from gbp.io import TipData
 from gbp.models import Brownian
 from gbp.propagation.exact import exact_pass
-from gbp.propagation.solution import Solution
+from gbp.propagation.solution import Engine, Solution
 
 MAX_STEPS = 50
 RELATIVE_GAIN = 1e-4
@@ -25,61 +26,45 @@ GRADIENT = 1e-8
 FAILURE = 1e10
 """The negative energy where it is not defined."""
 
+_STEP = float(np.finfo(float).eps) ** 0.5
+
+Energies = Callable[[Floats, Floats], Floats]
+"""From a rate matrix and (c, p) root values, the (c,) energies."""
+
+
+class Optimum(NamedTuple):
+    """Where the optimiser stopped, and whether that was by one of its rules of convergence."""
+
+    model: Brownian
+    by_rule: bool
+    evaluations: int
+
 
 def estimate(problem: Problem, spec: Spec, progress: Progress | None = None) -> Estimate:
-    """Maximise over the root value and the log-Cholesky factor of the rate matrix."""
-    from scipy.optimize import minimize
-
+    """Maximise the energy that the paper's way of passing messages gives."""
     extras = spec.reml or spec.diagonal or spec.trend or spec.predictors
     if extras or not spec.is_plain_brownian or not problem.complete:
         raise InputError(
             'mode="paper" fits only what the paper does: Brownian motion by ML, with one full '
             "rate matrix, a fixed root and complete data"
         )
-    p, engine = problem.p, spec.method.engine(problem)
-    lower, evaluations = np.tril_indices(p), 0
+    # The paper does not centre the data, and beliefs that are not calibrated depend on that.
+    values = problem.rows + problem.origin
+    data = TipData(problem.tips, values, problem.families.traits, problem.source)
+    problem = Problem(problem.network, data, noise=False, centre=False)
+    engine = spec.method.engine(problem)
 
-    def model(x: Floats) -> Brownian:
-        cholesky = np.zeros((p, p))
-        cholesky[lower] = x[p:]
-        np.fill_diagonal(cholesky, np.exp(cholesky.diagonal()))
-        return Brownian(cholesky @ cholesky.T, x[:p])
+    def energies(sigma: Floats, roots: Floats) -> Floats:
+        return column_values(solve_roots(engine, problem, sigma, roots))
 
-    def energy(x: Floats) -> tuple[float, Solution]:
-        solution = engine.solve(problem.factors(model(x)), problem.values)
-        return solution.constant - float(np.sum(solution.residuals**2)) / 2, solution
-
-    def objective(x: Floats) -> float:
-        nonlocal evaluations
-        evaluations += 1
-        if progress:
-            progress("optimising", evaluations, None)
-        try:
-            with np.errstate(all="ignore"):
-                value = energy(x)[0]
-        except TooLargeError:
-            raise
-        except InputError:
-            return FAILURE
-        return min(-value, FAILURE) if np.isfinite(value) else FAILURE
-
-    try:
-        cholesky = np.linalg.cholesky(star_rate(problem.rows, _median_variance(problem)))
-    except np.linalg.LinAlgError:
-        raise problem.error("the traits are collinear, so their rate matrix is singular") from None
-    np.fill_diagonal(cholesky, np.log(cholesky.diagonal()))
-    start = np.append(problem.rows.mean(axis=0) + problem.origin, cholesky[lower])
-    energy(start)  # what fails here is the input, not a step too far
-    options = {"maxiter": MAX_STEPS, "maxcor": 10, "ftol": RELATIVE_GAIN, "gtol": GRADIENT}
-    result: Any = minimize(objective, start, jac="2-point", method="L-BFGS-B", options=options)
-    value, solution = energy(result.x)
-    warnings = [] if result.success else ["the optimiser stopped before it met a stopping rule"]
+    model, by_rule, evaluations = maximise(energies, problem, progress)
+    solution = solve_roots(engine, problem, model.sigma, model.mu[None])
+    warnings = [] if by_rule else ["the optimiser stopped before it met a stopping rule"]
     if not converged(solution):
         warnings.append("the cluster graph did not calibrate at the estimates")
-    params = model(result.x).to_dict()
     return Estimate(
-        params,
-        value,
+        model.to_dict(),
+        float(column_values(solution)[0]),
         None,
         not warnings,
         evaluations,
@@ -87,6 +72,70 @@ def estimate(problem: Problem, spec: Spec, progress: Progress | None = None) -> 
         cluster_size(solution),
         tuple(warnings),
     )
+
+
+def solve_roots(engine: Engine, problem: Problem, sigma: Floats, roots: Floats) -> Solution:
+    """One pass with a column for each of (c, p) root values, which share the precisions."""
+    models = [Brownian(sigma, root) for root in roots]
+    means = np.concatenate([problem.means(model) for model in models], axis=2)
+    factors, _ = problem.linearise(models[0], means)
+    return engine.solve(factors, np.repeat(problem.values, len(roots), axis=2))
+
+
+def column_values(solution: Solution) -> Floats:
+    """(c,) the value that each column would have had in a pass of its own."""
+    if (stopped := getattr(solution, "column_energies", None)) is not None:
+        return stopped
+    return solution.constant - np.einsum("rc,rc->c", solution.residuals, solution.residuals) / 2
+
+
+def maximise(energies: Energies, problem: Problem, progress: Progress | None = None) -> Optimum:
+    """Climb from the star tree, over the root value and the log-Cholesky factor of the rate."""
+    from scipy.optimize import minimize
+
+    p, evaluations = problem.p, 0
+    lower = np.tril_indices(p)
+
+    def rate(x: Floats) -> Floats:
+        cholesky = np.zeros((p, p))
+        cholesky[lower] = x[p:]
+        np.fill_diagonal(cholesky, np.exp(cholesky.diagonal()))
+        return cholesky @ cholesky.T
+
+    def costs(points: Floats) -> Floats:
+        """The negative energy at points that differ only in the root."""
+        nonlocal evaluations
+        evaluations += len(points)
+        if progress:
+            progress("optimising", evaluations, None)
+        try:
+            with np.errstate(all="ignore"):
+                values = energies(rate(points[0]), points[:, :p])
+        except TooLargeError:
+            raise
+        except InputError:
+            return np.full(len(points), FAILURE)
+        return np.where(np.isfinite(values), np.minimum(-values, FAILURE), FAILURE)
+
+    def objective(x: Floats) -> tuple[float, Floats]:
+        points = np.vstack([x, x + np.diag(_STEP * np.maximum(np.abs(x), 1.0))])
+        near = costs(points[: p + 1])
+        if near[0] == FAILURE:
+            return FAILURE, np.zeros_like(x)
+        near = np.concatenate([near, *(costs(point[None]) for point in points[p + 1 :])])
+        return near[0], (near[1:] - near[0]) / (points[1:].diagonal() - x)
+
+    try:
+        cholesky = np.linalg.cholesky(star_rate(problem.rows, _median_variance(problem)))
+    except np.linalg.LinAlgError:
+        raise problem.error("the traits are collinear, so their rate matrix is singular") from None
+    np.fill_diagonal(cholesky, np.log(cholesky.diagonal()))
+    start = np.append(problem.rows.mean(axis=0) + problem.origin, cholesky[lower])
+    energies(rate(start), start[None, :p])  # what fails here is the input, not a step too far
+    options = {"maxiter": MAX_STEPS, "maxcor": 10, "ftol": RELATIVE_GAIN, "gtol": GRADIENT}
+    result: Any = minimize(objective, start, jac=True, method="L-BFGS-B", options=options)
+    by_rule = bool(result.success and result.fun < FAILURE)
+    return Optimum(Brownian(rate(result.x), result.x[:p]), by_rule, evaluations)
 
 
 def _median_variance(problem: Problem) -> float:

@@ -1,0 +1,72 @@
+"""The factored energy and the log-likelihood of each data set, at the true parameters."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from gbp.clusters import spanning_trees
+from gbp.errors import TooLargeError
+from gbp.inference.engines import Method
+from gbp.inference.fitting.paper import column_values
+from gbp.io import TipData
+from gbp.models import Model
+from gbp.network import Network
+from gbp.suite.forecast import too_slow
+from gbp.suite.methods import CannotApply, evaluate, pose_task
+from gbp.suite.study.design import as_problem, data_set, true_model
+from gbp.suite.study.rows import Row, number
+
+MAX_SECONDS = 10.0
+"""An exact method that is expected to take longer than this for one value is left out."""
+
+
+def energies(
+    network: Network, seed: int, replicates: range, p: int, k: int, mode: str
+) -> list[Row]:
+    """Pass messages once for all these data sets, which share the precisions.
+
+    In the paper's mode each stops where it would have on its own. The robust mode gives the
+    iterations of the slowest.
+    """
+    data, model = [data_set(network, p, seed, i) for i in replicates], true_model(p)
+    problem = as_problem(network, data[0])
+    factors, _ = problem.linearise(model, np.repeat(problem.means(model), len(data), axis=2))
+    values = problem.place(np.stack([one.values for one in data], axis=2))
+    solution = Method("loopy", k=k, mode=mode).loopy(problem).solve(factors, values)
+    at = solution.calibrated_at
+    if at is None:
+        at = np.full(len(data), solution.iterations * solution.converged)
+    graph = {
+        "largest_cluster": int(solution.k),
+        "spanning_trees": int(spanning_trees(solution.graph).n_trees),
+    }
+    return [
+        {
+            "replicate": i,
+            "energy": number(energy),
+            "calibrated": bool(iterations and np.isfinite(energy)),
+            "iterations": int(iterations or solution.iterations),
+        }
+        | graph
+        for i, energy, iterations in zip(replicates, column_values(solution), at, strict=True)
+    ]
+
+
+def logliks(network: Network, seed: int, replicates: range, p: int) -> list[Row]:
+    """The exact values. There are none if the network is too large for them."""
+    model = true_model(p)
+    return [
+        {"replicate": i, "loglik": exact_loglik(network, data_set(network, p, seed, i), model)}
+        for i in replicates
+    ]
+
+
+def exact_loglik(network: Network, data: TipData, model: Model) -> float | None:
+    """From the clique tree or else the closed form, or None if neither is within reach."""
+    task = pose_task(network, data, model)
+    slow = too_slow(task, MAX_SECONDS)
+    for method in ("cliquetree", "closed-form"):
+        if method not in slow:
+            with suppress(TooLargeError, CannotApply):
+                return evaluate(method, task).loglik
+    return None

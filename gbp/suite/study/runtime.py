@@ -1,0 +1,61 @@
+"""The time of one value for one data set, on the general path.
+
+As in the paper, an untimed run comes first, and leaves the code compiled and the plan made.
+"""
+
+from contextlib import suppress
+from functools import partial
+
+from gbp.errors import TooLargeError
+from gbp.inference.engines import Method
+from gbp.inference.likelihood import Likelihood
+from gbp.inference.problem import Problem
+from gbp.network import Network
+from gbp.propagation.loopy import LoopySolution
+from gbp.suite.forecast import too_slow
+from gbp.suite.methods import pose_task
+from gbp.suite.study.accuracy import MAX_SECONDS
+from gbp.suite.study.design import as_problem, data_set, true_model
+from gbp.suite.study.rows import Row
+from gbp.suite.timing import timed
+
+EXACT_METHODS = ("cliquetree", "dense", "cholmod")
+
+
+def loopy(network: Network, seed: int, replicates: range, p: int, k: int, method: str) -> list[Row]:
+    """Time the factors, the messages and the energy, in the mode that `method` names."""
+    model = true_model(p)
+    problems = {i: as_problem(network, data_set(network, p, seed, i)) for i in replicates}
+    engine = Method("loopy", k=k, mode=method).loopy(problems[replicates[0]])
+
+    def run(problem: Problem) -> LoopySolution:
+        return engine.solve(problem.factors(model), problem.values)
+
+    run(problems[replicates[0]])
+    times = {i: timed(partial(run, problem)) for i, problem in problems.items()}
+    return [
+        {"replicate": i, "seconds": seconds, "iterations": solution.iterations}
+        for i, (solution, seconds) in times.items()
+    ]
+
+
+def exact(network: Network, seed: int, replicates: range, p: int, method: str) -> list[Row]:
+    """Time one of `EXACT_METHODS`. One that cannot apply, or would take too long, has no rows."""
+    from baselines.dense import Dense
+    from baselines.errors import NotApplicable
+    from baselines.sparse import Sparse
+
+    rows = []
+    with suppress(NotApplicable, TooLargeError):
+        for i in replicates:
+            task = pose_task(network, data_set(network, p, seed, i), true_model(p))
+            if method in too_slow(task, MAX_SECONDS):
+                break
+            if method == "cliquetree":
+                run = partial(Likelihood(network, task.data, shortcut=False), task.model)
+            else:
+                edges, columns, params = task.plain
+                run = partial((Dense if method == "dense" else Sparse)(edges, columns), params)
+            run()
+            rows.append({"replicate": i, "seconds": timed(run)[1]})
+    return rows
