@@ -87,17 +87,17 @@ class Rows:
         if self.n_held:
             self._hold()
 
+    def _weigh(self, whiten: Floats) -> None:
+        weights = block_diagonal(whiten)
+        self.A = weights @ (self.B @ self.T)
+        self.b = weights @ (self._omega - self.B @ self.origin)
+
     def _hold(self) -> None:
         held, others = np.flatnonzero(self._held), _selection(~self._held)
         self.free[0, held] = False
         self.b = np.hstack([self.b, -self.A[:, held].toarray()])
         self.origin = np.hstack([self.origin, self.T[:, held].toarray()])
         self.A, self.T = self.A @ others, self.T @ others
-
-    def _weigh(self, whiten: Floats) -> None:
-        weights = block_diagonal(whiten)
-        self.A = weights @ (self.B @ self.T)
-        self.b = weights @ (self._omega - self.B @ self.origin)
 
     def _substitute(self, tight: Ints, sd: Floats) -> None:
         n, p = self.free.shape
@@ -127,7 +127,9 @@ class Rows:
         self.pivots = np.array(pivots, dtype=np.int64)
         self._held &= kept
         others = _selection(~self._held)
-        self.scopes = self._scopes(kept.reshape(n, p).any(axis=1), solved @ others, rows @ others)
+        self.scopes = self._scopes(
+            kept.reshape(n, p).sum(axis=1) > 0, solved @ others, rows @ others
+        )
 
     def _row(self, index: int, free: Bools, misfit: Floats) -> Affine:
         """Row `index` before whitening, as a function of the latent traits less their origin."""
