@@ -4,6 +4,7 @@ joblib's own runs the tasks in the client if the cluster has one thread, keeps l
 on workers, which may die, and waits for ever for a task that Dask has given up.
 """
 
+import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -56,7 +57,7 @@ def connect(address: str) -> Iterator[DaskBackend]:
         client = Client(address, timeout=TIMEOUT, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
+    with _without_tracebacks(), client:
         if not client.nthreads():
             warn(f"the Dask cluster at {address} has no workers yet: waiting for one")
         try:
@@ -70,3 +71,15 @@ def connect(address: str) -> Iterator[DaskBackend]:
             raise InputError(
                 f"the connection to the Dask scheduler at {address} was lost"
             ) from error
+
+
+@contextmanager
+def _without_tracebacks() -> Iterator[None]:
+    """The client logs each failed attempt to reconnect, and our error says all that matters."""
+    logger = logging.getLogger("distributed.client")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

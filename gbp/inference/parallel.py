@@ -28,7 +28,7 @@ def run_tasks(
     *,
     jobs: int | None = None,
     scheduler: str | None = None,
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """Yield ``function(task)`` for each task, in the order in which they finish.
 
     Uses `jobs` local processes (all cores by default), or the Dask scheduler at that address, which

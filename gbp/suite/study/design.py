@@ -96,7 +96,7 @@ def subject_of(name: str, network: Network, settings: Settings) -> Subject:
 def grid(least: int, kstar: int | None, quick: bool = False) -> list[int]:
     """The paper's grid: every k up to 20, every fifth up to 50, and the last four up to k*."""
     last = [] if kstar is None else [*range(kstar - 3, kstar + 1)]
-    ks = [FIT_K, 25, *last[-1:]] if quick else [*range(21), *range(25, 51, 5), *last]
+    ks = [FIT_K, *last[-1:]] if quick else [*range(21), *range(25, 51, 5), *last]
     return sorted({least, *(k for k in ks if least <= k <= (kstar or k))})
 
 

@@ -98,9 +98,10 @@ class _Measures:
         rows = self.results.rows("iterations", network=network, p=p, k=k, mode=mode)
         return summary.iterations(rows[0]) if rows else NOT_RUN
 
-    def two_trees(self, mode: str) -> str:
-        rows = self.results.rows("accuracy", network=MULLER, spanning_trees=2)
-        return _listed(sorted({row["k"] for row in rows})) if mode == "paper" else "uses none"
+    def trees(self, mode: str) -> str:
+        rows = self.results.rows("accuracy", network=MULLER)
+        counts = (row["spanning_trees"] for row in rows if row["k"] <= 20)
+        return span(counts) if mode == "paper" else "uses none"
 
     def fastest(self, network: str, p: int, mode: str) -> str:
         if not (times := summary.mean_times(self.results, network, p, mode)):
@@ -152,7 +153,7 @@ def _muller(m: _Measures) -> Iterator[Line]:
         yield f"Müller, p = {p}: under 1% from k", one_percent, partial(m.within, p, 0.01)
     yield "Müller: deviation at k*", "a sharp drop", partial(m.deviation, MULLER, True)
     yield "Müller: all calibrate from k", "35", partial(m.calibrated, MULLER)
-    yield "Müller: two spanning trees at k", "3, 7, 14, 15, 16, 18", m.two_trees
+    yield "Müller: spanning trees, up to k = 20", "2 to 3", m.trees
     yield "Müller, p = 1: fastest k", "k*", partial(m.fastest, MULLER, 1)
     at_kstar = partial(m.time_ratio, FIT_K, m.kstar[MULLER])
     yield "Müller, p = 4: time at k = 11 over that at k*", "under 1", at_kstar

@@ -1,8 +1,8 @@
 """Run what a study's folder lacks."""
 
 from collections.abc import Mapping
+from contextlib import closing
 from functools import partial
-from itertools import chain
 
 from gbp.inference.engines import Method
 from gbp.inference.fitting.spec import Progress
@@ -36,15 +36,16 @@ def run_study(
     done = {task.name: rows for task in tasks if (rows := folder.load(task)) is not None}
     resumed, left = len(done), [task for task in tasks if task.name not in done]
     run = partial(perform, list(networks.values()), settings.seed)
-    finished = chain(
+    for finished in (
         run_tasks(run, [task for task in left if not task.timed], jobs=jobs, scheduler=scheduler),
         run_tasks(run, [task for task in left if task.timed], jobs=1),
-    )
-    for task, rows in finished:
-        folder.save(task, rows)
-        done[task.name] = rows
-        if progress:
-            progress("timing" if task.timed else "computing", len(done), len(tasks))
+    ):
+        with closing(finished):  # which stops the workers, if a task cannot be saved
+            for task, rows in finished:
+                folder.save(task, rows)
+                done[task.name] = rows
+                if progress:
+                    progress("timing" if task.timed else "computing", len(done), len(tasks))
     return gather(folder, [(task, done[task.name]) for task in tasks], resumed)
 
 
