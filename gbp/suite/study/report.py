@@ -15,9 +15,10 @@ number of traits p, with seed {seed}. The deviation is the mean of |(FE - LL) / 
 parameters, where FE is the factored energy, an approximation, and LL the exact log-likelihood. \
 Paper mode stops after 50 iterations. A robust iteration is one sweep, and costs less.
 
-Times are for single data sets (the mean of {timed}), each run alone, on one thread, after an untimed \
-run. They use the general path, with no shortcut for Brownian motion, and hold for the machine \
-that ran the study. An exact method that cannot apply, or would take over 10 s, is left out."""
+Times are for single data sets (the mean of {timed}), each run alone, on one thread, after an \
+untimed run. They use the general path, with no shortcut for Brownian motion, and hold only for \
+the machine that ran the study. An exact method that cannot apply, or would take over 10 s, is \
+left out."""
 
 _FITS = """\
 Maximum factored energy (MFE) against maximum likelihood (ML) on {network}, with p = {p} and \
