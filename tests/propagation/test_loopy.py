@@ -11,6 +11,7 @@ from gbp.errors import TooLargeError
 from gbp.inference.problem import pose
 from gbp.propagation.exact import ExactPass
 from gbp.propagation.loopy import LoopyPass
+from gbp.propagation.loopy.algebra import LARGE
 from gbp.propagation.loopy.gmres import Gmres
 from gbp.propagation.loopy.messages import regularise
 from gbp.propagation.loopy.paper import PaperRun
@@ -84,6 +85,19 @@ def test_a_clique_tree_is_exact(name):
         assert value(loopy) == pytest.approx(value(exact), rel=EXACT)
         for got, want in zip(loopy.marginals(), exact.marginals(), strict=True):
             assert_allclose(got, want, atol=EXACT)
+
+
+def test_large_beliefs_are_factored_by_lapack():
+    families, *inputs = arg_inputs(LARGE // 3)
+    loopy = LoopyPass(families, graph="cliquetree").solve(*inputs)
+    assert value(loopy) == pytest.approx(value(ExactPass(families).solve(*inputs)), rel=EXACT)
+    state = loopy._state
+    largest = np.diff(state.layout.h_ptr).argmax()
+    assert state.plan.largest >= LARGE
+    last = state.layout.K_ptr[largest + 1] - 1
+    for spoilt in (0.0, np.nan, np.inf):
+        state.K[last] = spoilt
+        assert state.factorise() == largest
 
 
 @pytest.mark.parametrize("seed", range(8))

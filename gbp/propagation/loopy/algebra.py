@@ -5,6 +5,12 @@ import math
 from gbp.arrays import Floats, Ints
 from gbp.jit import lean_kernel
 
+SINGULAR = 2.0**-48
+"""A pivot this much smaller than its diagonal entry is rounding error."""
+
+LARGE = 64
+"""From this dimension, LAPACK factors a precision faster than a plain loop does."""
+
 
 @lean_kernel
 def locate(
@@ -39,8 +45,10 @@ def assemble(
 
 @lean_kernel
 def cholesky(h_ptr: Ints, K_ptr: Ints, K: Floats, L: Floats) -> int:
-    """Factor every precision as ``L L'``. Returns -1, or the first that is not positive."""
+    """Factor the precisions below `LARGE` as ``L L'``. Returns -1, or one that is not positive."""
     for i in range(len(h_ptr) - 1):
+        if h_ptr[i + 1] - h_ptr[i] >= LARGE:
+            continue
         row = K_ptr[i]
         for a in range(h_ptr[i + 1] - h_ptr[i]):
             other = K_ptr[i]
@@ -50,13 +58,25 @@ def cholesky(h_ptr: Ints, K_ptr: Ints, K: Floats, L: Floats) -> int:
                     total -= L[row + j] * L[other + j]
                 if b < a:
                     L[row + b] = total / L[other + b]
-                elif 2.0**-48 * abs(K[row + a]) < total < math.inf:
+                elif SINGULAR * abs(K[row + a]) < total < math.inf:
                     L[row + a] = math.sqrt(total)
                 else:
                     return i
                 other += b + 1
             row += a + 1
     return -1
+
+
+def cholesky_large(d: int, K: Floats, L: Floats) -> bool:
+    """Factor one packed precision of dimension d by LAPACK. Returns whether it is positive."""
+    from scipy.linalg import lapack
+
+    square = lapack.dtpttr(d, K)[0]  # a lower triangle by rows is an upper one by columns
+    least = SINGULAR * abs(square.diagonal())
+    factor, failed = lapack.dpotrf(square, clean=False, overwrite_a=True)
+    L[:] = lapack.dtrttp(factor)[0]
+    pivots = factor.diagonal() ** 2
+    return not failed and bool(((least < pivots) & (pivots < math.inf)).all())
 
 
 @lean_kernel

@@ -4,10 +4,8 @@ import math
 
 from gbp.arrays import Floats, Ints
 from gbp.jit import inlined, lean_kernel
+from gbp.propagation.loopy.algebra import SINGULAR
 from gbp.propagation.loopy.layout import Layout
-
-SINGULAR = 2.0**-48
-"""A pivot this much smaller than its diagonal entry is rounding error."""
 
 LEAST_EPSILON = 2.0**-26
 """The authors' lower bound on a regularisation: the square root of the machine epsilon."""

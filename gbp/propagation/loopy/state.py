@@ -37,7 +37,12 @@ class State:
 
     def factorise(self) -> int:
         """Update L. Returns -1, or a belief that is not a proper Gaussian."""
-        return algebra.cholesky(self.layout.h_ptr, self.layout.K_ptr, self.K, self.L)
+        h_ptr, K_ptr = self.layout[:2]
+        for i in np.flatnonzero(np.diff(h_ptr) >= algebra.LARGE).tolist():
+            own = slice(K_ptr[i], K_ptr[i + 1])
+            if not algebra.cholesky_large(h_ptr[i + 1] - h_ptr[i], self.K[own], self.L[own]):
+                return int(i)
+        return algebra.cholesky(h_ptr, K_ptr, self.K, self.L)
 
     def stiffness(self) -> float:
         """The largest ratio of a diagonal entry to its pivot: how much rounding is magnified."""
