@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbp.arrays import Ints, pointers
+from gbp.arrays import Bools, Ints, owners, pointers
 from gbp.clusters.scopes import Scopes
 from gbp.jit import lean_kernel
 
@@ -61,6 +61,33 @@ def clique_tree(scopes: Scopes, order: Ints) -> CliqueTree:
     _fill(head, links, above, np.full(n, -1), cursor, rank, members)
     parent = np.where(up[last] < 0, -1, clique[up[last]])
     return CliqueTree(order[ranked], Scopes(ptr, members), own, parent, clique[rank[first]])
+
+
+def cut_below(tree: CliqueTree, scopes: Scopes, cut: Bools) -> tuple[CliqueTree, Ints]:
+    """The forest that is left without the `cut` cliques, which include all that they send to.
+
+    Each factor of a cut clique gets a clique of its own, which eliminates nothing. Also returns
+    the cut clique to which each of the forest's would have sent, or -1.
+    """
+    kept, moved, n = np.flatnonzero(~cut), np.flatnonzero(cut[tree.home]), len(tree.order)
+    number, home = np.append(np.cumsum(~cut) - 1, -1), np.cumsum(~cut)[tree.home] - 1
+    home[moved] = len(kept) + np.arange(len(moved))
+    position = np.full(scopes.nodes.max() + 1, -1)
+    position[tree.order] = np.arange(n)
+    clique, factor, members = owners(tree.cliques.ptr), owners(scopes.ptr), position[scopes.nodes]
+    old = (number[clique] * n + tree.cliques.nodes)[~cut[clique]]
+    new = (home[factor] * n + members)[cut[tree.home[factor]] & (members >= 0)]
+    clique, members = np.divmod(np.append(old, np.sort(new)), n)
+    above = np.append(tree.parent[kept], tree.home[moved])
+    severed = cut[above] & (above >= 0)
+    forest = CliqueTree(
+        tree.order,
+        Scopes(pointers(np.bincount(clique)), members),
+        np.append(tree.own[kept], np.zeros_like(moved)),
+        np.where(severed, -1, number[above]),
+        home,
+    )
+    return forest, np.where(severed, above, -1)
 
 
 @lean_kernel

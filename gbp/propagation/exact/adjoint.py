@@ -44,32 +44,17 @@ class Work(NamedTuple):
 
 
 @inlined
-def _dot(lines: Floats, i: int, j: int, n: int) -> float:
-    total = 0.0
-    for k in range(0, n, LANES):
-        total += lanes.dot(lines, i + k, j + k)
-    return total
-
-
-@inlined
-def _clear(lines: Floats, i: int, n: int, lead: int) -> None:
-    for k in range(0, n, LANES):
-        lanes.clear(lines, i + k, lead - k)
-
-
-@inlined
 def _compress(work: Work, n: int, rank: int) -> None:
     """Make the F that start at ``live[:n]`` triangular, with the same F F' (Gram and Schmidt)."""
     lines, live, L = work.lines, work.live, work.square
     for i in range(n):
-        L[i, i] = norm = math.sqrt(_dot(lines, live[i], live[i], rank))
+        L[i, i] = norm = math.sqrt(lanes.dot(lines, live[i], live[i], rank))
         for j in range(i + 1, n):
             L[j, i] = 0.0
             if norm > 1e-150:
-                L[j, i] = _dot(lines, live[i], live[j], rank) / norm
-                for k in range(0, rank, LANES):
-                    lanes.mix(lines, live[i] + k, live[j] + k, 1.0, 0.0, -L[j, i] / norm, 1.0)
-        _clear(lines, live[i], rank, -1)
+                L[j, i] = lanes.dot(lines, live[i], live[j], rank) / norm
+                lanes.subtract(lines, live[j], live[i], rank, L[j, i] / norm)
+        lanes.clear(lines, live[i], rank)
         for j in range(i + 1):
             lines[live[i] + j] = L[i, j]
 
@@ -92,7 +77,7 @@ def _release(
     for i in range(stop - 1, start - 1, -1):
         line, fate, factor = int(absorbed[i, 0]) * work.stride, int(absorbed[i, 2]), absorbed[i, 3]
         if fate < 0:  # a whitened residual is independent of everything else
-            _clear(lines, line, span, -1)
+            lanes.clear(lines, line, span)
             for k in range(residuals.shape[1]):
                 lines[line + k] = residuals[-1 - fate, k] * factor
             lines[line + head + rank] = factor
@@ -100,17 +85,13 @@ def _release(
         else:
             work.pivot[fate] = -1
             if factor != 1:
-                for k in range(0, span, LANES):
-                    lanes.scale(lines, line + k, factor, -1)
-                for k in range(head, head + rank, LANES):
-                    lanes.scale(lines, line + k, factor, -1)
+                lanes.scale(lines, line, span, factor)
+                lanes.scale(lines, line + head, rank, factor)
         for t in range(int(absorbed[i, 1]) - 1, int(absorbed[i - 1, 1]) - 1 if i else -1, -1):
             pivot = int(tape[t, 0]) * work.stride
             u, v, w, z = tape[t, 1], tape[t, 2], tape[t, 3], tape[t, 4]
-            for k in range(0, span, LANES):
-                lanes.mix(lines, pivot + k, line + k, u, w, v, z)
-            for k in range(head, head + rank, LANES):
-                lanes.mix(lines, pivot + k, line + k, u, w, v, z)
+            lanes.mix(lines, pivot, line, span, u, w, v, z)
+            lanes.mix(lines, pivot + head, line + head, rank, u, w, v, z)
     work.rank[c] = rank
 
 
@@ -118,14 +99,15 @@ def _release(
 def _restore(plan: Layout, work: Work, slopes: Floats, d: int, j: int, end: int) -> None:
     """Bring back column j's dropped pivot, which has lam = 0 and F = 0, and keep G'A = I."""
     lines, scratch, span = work.lines, len(work.lines) - work.stride, d + plan.reach[j]
-    _clear(lines, scratch, span, -1)
+    lanes.clear(lines, scratch, span)
     for k in range(j + 1, end):
         lines[scratch + d + plan.place[k]] = slopes[k - j]
     for k in range(j + 1, end):
         if work.pivot[k] >= 0:
             line = work.pivot[k] * work.stride
-            lines[line + d + plan.place[j]] = -_dot(lines, scratch, line, span)
-    _clear(lines, work.pivot[j] * work.stride, span, d + plan.place[j])
+            lines[line + d + plan.place[j]] = -lanes.dot(lines, scratch, line, span)
+    lanes.clear(lines, work.pivot[j] * work.stride, span)
+    lines[work.pivot[j] * work.stride + d + plan.place[j]] = 1.0
 
 
 @inlined
@@ -145,29 +127,26 @@ def _credit(
     p, d = out.omega.shape[1], out.omega.shape[2]
     for i in range(p):
         rows[i] = int(record.absorbed[start + i, 0]) * work.stride
+    for i in range(p - 1, 0, -1):  # undo the multiplication by inv(L)
+        for j in range(i):
+            lanes.subtract(lines, rows[j], rows[i], head + rank, record.slopes[v, i, j])
     for i in range(p):
-        for r in range(i + 1, p):  # undo the multiplication by inv(L)
-            weight = record.whitening[v, r, i]
-            for k in range(0, head, LANES):
-                lanes.mix(lines, rows[i] + k, rows[r] + k, 1.0, weight, 0.0, 1.0)
-            for k in range(head, head + rank, LANES):
-                lanes.mix(lines, rows[i] + k, rows[r] + k, 1.0, weight, 0.0, 1.0)
         line = rows[i]
         for k in range(d):
             out.omega[v, i, k] = -lines[line + k]
         for j in range(i + 1):
-            total = -_dot(lines, line + head, rows[j] + head, rank)
+            total = -lanes.dot(lines, line + head, rows[j] + head, rank)
             for k in range(d):
                 total += lines[line + k] * lines[rows[j] + k]
             out.V[v, i, j] = out.V[v, j, i] = total / 2
         for e in range(plan.parent_ptr[v], plan.parent_ptr[v + 1]):
             for j in range(p):
-                total = lines[line + d + plan.place[plan.edge_column[e] + j]]
+                total = lines[line + d + plan.edge_place[e, j]]
                 for k in range(d):
                     total -= lines[line + k] * means[parent[e] * p + j, k]
                 out.q[e, i, j] = total
     for i in range(p):
-        _clear(lines, rows[i] + head, rank, -1)
+        lanes.clear(lines, rows[i] + head, rank)
 
 
 @lean_kernel

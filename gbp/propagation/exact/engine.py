@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gbp.arrays import Floats, Ints
-from gbp.clusters.cliquetree import clique_tree
+from gbp.clusters.cliquetree import CliqueTree, clique_tree
 from gbp.clusters.elimination import min_fill
 from gbp.clusters.scopes import family_scopes
 from gbp.errors import InputError, TooLargeError, listing
@@ -16,7 +16,7 @@ from gbp.propagation.exact import adjoint, downward, lanes, upward
 from gbp.propagation.exact.layout import lay_out, most_open
 
 _ADVICE = 'use the loopy approximation (--method loopy, or method="loopy")'
-_LOG_ROOT_2PI = math.log(2 * math.pi) / 2
+LOG_ROOT_2PI = math.log(2 * math.pi) / 2
 _NO_RECORD = upward.Record(np.empty(0), np.empty((0, 1, 1)), np.empty((0, 5)), np.empty((0, 4)))
 
 
@@ -25,6 +25,7 @@ class ExactPass:
 
     Args:
         order: an elimination order of all the nodes. By default, that of min-fill.
+        tree: a clique tree to use instead, or part of one.
         keep: record each pass, which is quicker if marginals or gradients will follow.
 
     Attributes:
@@ -32,30 +33,26 @@ class ExactPass:
     """
 
     def __init__(
-        self, families: Families, *, order: Ints | None = None, keep: bool = False
+        self,
+        families: Families,
+        *,
+        order: Ints | None = None,
+        tree: CliqueTree | None = None,
+        keep: bool = False,
     ) -> None:
         self.families, self.keep = families, keep
         n, p = families.observed.shape
-        scopes = family_scopes(families.parent_ptr, families.parent)
-        if order is None:
-            most = max(math.isqrt(memory_budget() // 8) // p, 2)
-            elimination = min_fill(scopes, n, limit=most)
-            if elimination is None:
-                raise TooLargeError(
-                    f"the clique tree has a clique of more than {most:,} nodes, which would not "
-                    f"fit in memory: {_ADVICE}, or raise the limit with {MEMORY_VARIABLE}"
-                )
-            order = elimination.order
-        tree = clique_tree(scopes, order[~families.observed[order].all(axis=1)])
+        self.tree = tree = _clique_tree(families, order) if tree is None else tree
         self.k = int(tree.cliques.sizes.max())
         require_memory(80 * p * len(tree.cliques.nodes), "the clique tree", _ADVICE)
         self.layout = lay_out(families, tree)
         self._sizes, own = np.diff(self.layout.ptr), self.layout.own
-        self._widest, self._variables = int(self._sizes.max()), int(own.sum())
-        self._rows = most_open(self.layout, self._sizes) + p
+        self.widest, self._variables = int(self._sizes.max()), int(own.sum())
+        unsent = int((self._sizes - own)[tree.parent < 0].sum())
+        self._rows = most_open(self.layout, self._sizes) + unsent + p
         self._coefficients = int(own @ (2 * self._sizes - own + 1)) // 2
         self._rotations = 0  # the most in any pass so far, to size the record of the next
-        self._require(self._rows * self._widest + 3 * n * p * p, "the exact pass")
+        self._require(self._rows * self.widest + 3 * n * p * p, "the exact pass")
 
     def solve(self, factors: Factors, values: Floats) -> "ExactSolution":
         """Pass messages to the last clique. Raises `InputError` if there is no likelihood."""
@@ -67,7 +64,7 @@ class ExactPass:
 
     def _new_work(self, columns: int) -> upward.Work:
         n, p = self.families.observed.shape
-        stride = lanes.padded(columns + self._widest)
+        stride = lanes.padded(columns + self.widest)
         return upward.Work(
             stride,
             lanes.empty(self._rows * stride),
@@ -75,7 +72,7 @@ class ExactPass:
             np.empty(self._rows, dtype=np.int64),
             np.full(len(self.layout.place), -1),
             np.empty(p, dtype=np.int64),
-            np.empty((2, p, p)),
+            np.empty((p, p)),
             np.empty((n * p - self._variables + self._rows, columns)),
             np.zeros(6, dtype=np.int64),
             np.array([1.0, 0.0]),
@@ -95,6 +92,21 @@ class ExactPass:
         )
 
 
+def _clique_tree(families: Families, order: Ints | None) -> CliqueTree:
+    n, p = families.observed.shape
+    scopes = family_scopes(families.parent_ptr, families.parent)
+    if order is None:
+        most = max(math.isqrt(memory_budget() // 8) // p, 2)
+        elimination = min_fill(scopes, n, limit=most)
+        if elimination is None:
+            raise TooLargeError(
+                f"the clique tree has a clique of more than {most:,} nodes, which would not "
+                f"fit in memory: {_ADVICE}, or raise the limit with {MEMORY_VARIABLE}"
+            )
+        order = elimination.order
+    return clique_tree(scopes, order[~families.observed[order].all(axis=1)])
+
+
 class ExactSolution:
     """One exact pass. See `Solution`."""
 
@@ -109,13 +121,13 @@ class ExactSolution:
     ) -> None:
         self._engine, self._factors, self._values = engine, factors, values
         columns = values.shape[2]
-        self._work = work = engine._new_work(columns)
+        self.work = work = engine._new_work(columns)
         self._record = engine._new_record(columns, tape) if conditionals else _NO_RECORD
         status = upward.collect(engine.layout, *factors, values, work, self._record)
         counts, (product, logarithm) = work.counts.tolist(), work.jacobian.tolist()
         engine._rotations = max(engine._rotations, counts[upward.ROTATIONS])
         self.residuals = work.residuals[: counts[upward.RESIDUALS]]
-        self.constant = -len(self.residuals) * _LOG_ROOT_2PI - math.log(product) - logarithm
+        self.constant = -len(self.residuals) * LOG_ROOT_2PI - math.log(product) - logarithm
         if status != upward.DONE or not math.isfinite(self.constant + self.residuals.sum()):
             raise InputError(self._explain(status, counts[upward.WHERE]) if explain else "")
 
@@ -143,8 +155,8 @@ class ExactSolution:
 
     def gradient(self, weights: Floats) -> Factors:
         recorded, engine = self._recorded(True), self._engine
-        (n, p, columns), d, counts = self._values.shape, weights.shape[1], self._work.counts
-        m, head = engine._widest, lanes.padded(d + engine._widest)
+        (n, p, columns), d, counts = self._values.shape, weights.shape[1], self.work.counts
+        m, head = engine.widest, lanes.padded(d + engine.widest)
         stride = head + lanes.padded(3 * m + p)
         size = (counts[upward.TOUCHED] + 1) * stride
         engine._require(size + m * m, "the gradient")
@@ -155,20 +167,18 @@ class ExactSolution:
             engine.layout,
             engine.families.parent,
             recorded._record,
-            recorded._work.counts[upward.ABSORBED],
+            recorded.work.counts[upward.ABSORBED],
             columns,
             self.residuals @ weights,
             recorded.means.reshape(n * p, columns) @ weights,
-            adjoint.Work(
-                stride, head, lines, self._work.pivot.copy(), rank, live, np.empty((m, m))
-            ),
+            adjoint.Work(stride, head, lines, self.work.pivot.copy(), rank, live, np.empty((m, m))),
             out,
         )
         return out
 
     def _recorded(self, tape: bool) -> "ExactSolution":
         """This pass with its conditionals and, if asked, its rotations: run again if need be."""
-        record, rotations = self._record, self._work.counts[upward.ROTATIONS]
+        record, rotations = self._record, self.work.counts[upward.ROTATIONS]
         taped = len(record.absorbed) and rotations <= len(record.rotations)
         if taped if tape else len(record.conditionals):
             return self

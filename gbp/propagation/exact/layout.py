@@ -19,16 +19,16 @@ class Layout(NamedTuple):
     share a place, and the filled graph is chordal, so the largest clique's number of places serves.
 
     Attributes:
-        ptr, own, parent: per clique.
+        ptr, own, parent: per clique. One with a sepset but no parent keeps its message.
         opens: (C,) whether the clique is the first to send to its parent.
         variable: per column, ``node * p + trait``.
         place: per column, its variable's place in a row.
         reach: per column, the number of places that it and the later columns span.
         target: per column of a sepset, the same variable's column in the parent.
         factor_ptr, factor: the nodes whose factors each clique absorbs.
-        node_column: (N,) the column, in that clique, of a node's first unobserved trait.
-        edge_column: (E,) the column, in the child's clique, of the parent's first trait.
-        parent_ptr, observed: as in `Families`.
+        node_place: (N, p) the place, in that clique, of each of a node's traits; -1 if observed.
+        edge_place: (E, p) the same for each edge's parent.
+        parent_ptr: as in `Families`.
     """
 
     ptr: Ints
@@ -41,10 +41,9 @@ class Layout(NamedTuple):
     target: Ints
     factor_ptr: Ints
     factor: Ints
-    node_column: Ints
-    edge_column: Ints
+    node_place: Ints
+    edge_place: Ints
     parent_ptr: Ints
-    observed: Bools
 
 
 def lay_out(families: Families, tree: CliqueTree) -> Layout:
@@ -66,7 +65,9 @@ def lay_out(families: Families, tree: CliqueTree) -> Layout:
     first_child = np.full(n_cliques + 1, n_cliques)
     np.minimum.at(first_child, tree.parent, np.arange(n_cliques))
     place, reach = np.empty((2, len(member)), dtype=np.int64)
-    _place(ptr, own, target, np.full(np.diff(ptr).max(), -1), place, reach)
+    _place(ptr, own, tree.parent, target, np.full(np.diff(ptr).max(), -1), place, reach)
+    node_column = find(tree.home, position)[:, None] + np.cumsum(~observed, axis=1) - 1
+    edge_column = find(tree.home[owners(families.parent_ptr)], position[families.parent])
     return Layout(
         ptr,
         own,
@@ -77,10 +78,9 @@ def lay_out(families: Families, tree: CliqueTree) -> Layout:
         reach,
         target,
         *group(tree.home, n_cliques),
-        find(tree.home, position),
-        find(tree.home[owners(families.parent_ptr)], position[families.parent]),
+        np.where(observed, -1, place.take(node_column, mode="clip")),
+        place[edge_column[:, None] + np.arange(p)],
         families.parent_ptr,
-        observed,
     )
 
 
@@ -93,12 +93,14 @@ def most_open(plan: Layout, sizes: Ints) -> int:
 
 
 @lean_kernel
-def _place(ptr: Ints, own: Ints, target: Ints, taken: Ints, place: Ints, reach: Ints) -> None:
+def _place(
+    ptr: Ints, own: Ints, parent: Ints, target: Ints, taken: Ints, place: Ints, reach: Ints
+) -> None:
     """Give each variable, from the last eliminated, the lowest place that its clique has free."""
     for c in range(len(own) - 1, -1, -1):
         free, span = 0, 0
         for j in range(ptr[c + 1] - 1, ptr[c] - 1, -1):
-            if j >= ptr[c] + own[c]:
+            if j >= ptr[c] + own[c] and parent[c] >= 0:
                 place[j] = place[target[j]]
             else:
                 while taken[free] == c:

@@ -17,6 +17,7 @@ from gbp.errors import InputError
 from gbp.jit import lean_kernel
 from gbp.models.factors import Factors, Families
 from gbp.propagation.exact.engine import ExactPass, zero_derivatives
+from gbp.propagation.exact.fronts import clique_pass
 from gbp.propagation.exact.upward import NEGLIGIBLE
 from gbp.propagation.solution import Engine, Solution
 
@@ -28,7 +29,7 @@ def exact_pass(families: Families, *, keep: bool = False) -> Engine:
         _spread_up(families.parent_ptr, families.parent, hanging)
         if 2 * np.count_nonzero(hanging) > len(hanging):
             return PrunedPass(families, hanging, keep=keep)
-    return ExactPass(families, keep=keep)
+    return clique_pass(families, keep=keep)
 
 
 class _Trees(NamedTuple):
@@ -67,7 +68,7 @@ class PrunedPass:
                 [families.observed[self.core], np.ones((len(self.stumps), 1), bool)]
             ),
         )
-        self.rest = ExactPass(rest, keep=keep)
+        self.rest = clique_pass(rest, keep=keep)
         self.unsent = np.where(families.observed[:, 0], 0.0, -1.0)
 
     def solve(self, factors: Factors, values: Floats) -> Solution:
@@ -97,7 +98,7 @@ class PrunedSolution:
         )
         self._mean, self._variance = values[:, 0].copy(), engine.unsent.copy()
         self._tape = np.empty((len(engine.nodes) if keep else 0, 3))
-        residuals = np.empty((engine.n_observed + len(stumps), c))
+        residuals = np.empty((engine.n_observed + len(stumps) + c, c))
         n, log_scale = _prune(self._trees, self._mean, self._variance, residuals, self._tape)
         if not math.isfinite(log_scale + residuals[:n].sum()):
             raise InputError("pruning failed")

@@ -11,7 +11,6 @@ from typing import NamedTuple
 from gbp.arrays import Floats, Ints
 from gbp.jit import inlined, lean_kernel
 from gbp.propagation.exact import lanes
-from gbp.propagation.exact.lanes import LANES
 from gbp.propagation.exact.layout import Layout
 
 DONE, SINGULAR, IMPROPER = 0, 1, 2
@@ -37,7 +36,7 @@ class Work(NamedTuple):
         variance: each row's s.
         spare: a stack of the rows that are not in use.
         pivot: per column, its pivot row or -1.
-        fresh, ldl: (p,) and (2, p, p) scratch, for the rows of one factor.
+        fresh, ldl: (p,) and (p, p) scratch, for the rows of one factor.
         residuals: (at least as many as there are, c) the whitened residuals.
         counts: indexed by RESIDUALS, ROTATIONS and so on; zero at the start.
         jacobian: a number by which the likelihood is divided, as in `_divide`; (1, 0) at the start.
@@ -64,7 +63,7 @@ class Record(NamedTuple):
     Attributes:
         conditionals: the pivots that were integrated out: each one's s, its a on the clique's later
             columns, then its b.
-        whitening: (N, p, p) inv(L) of each node's ``V = L D L'``.
+        slopes: (N, p, p) below the diagonal, L of each node's ``V = L D L'``.
         rotations: (pivot row, u, v, w, z): the pivot became ``u pivot + v row``, and the row
             ``w pivot + z row``. Those that do not fit are only counted.
         absorbed: (row, the end of its rotations, the column that it became the pivot of or -1 - its
@@ -72,29 +71,9 @@ class Record(NamedTuple):
     """
 
     conditionals: Floats
-    whitening: Floats
+    slopes: Floats
     rotations: Floats
     absorbed: Floats
-
-
-@inlined
-def _factorise(V: Floats, v: int, p: int, ldl: Floats) -> None:
-    """``V[v] = L D L'``: write D and L to the diagonal of ldl[0] and below it, inv(L) to ldl[1]."""
-    for i in range(p):
-        variance = V[v, i, i]
-        for j in range(i):
-            total = V[v, i, j]
-            for k in range(j):
-                total -= ldl[0, i, k] * ldl[0, k, k] * ldl[0, j, k]
-            ldl[0, i, j] = total / ldl[0, j, j] if ldl[0, j, j] > 0 else 0.0
-            variance -= ldl[0, i, j] * total
-        ldl[0, i, i] = 0.0 if variance < p * CANCELLED * V[v, i, i] else variance
-        ldl[1, i, i] = 1.0
-        for j in range(i):
-            total = 0.0
-            for k in range(j, i):
-                total -= ldl[0, i, k] * ldl[1, k, j]
-            ldl[1, i, j] = total
 
 
 @inlined
@@ -116,18 +95,35 @@ def _new_row(work: Work) -> int:
         return work.spare[counts[SPARE]]
     r = counts[TOUCHED]
     counts[TOUCHED] = r + 1
-    for k in range(0, work.stride, LANES):
-        lanes.clear(work.rows, r * work.stride + k, -1)
+    lanes.clear(work.rows, r * work.stride, work.stride)
     return r
 
 
 @inlined
 def _free_row(work: Work, r: int, span: int) -> None:
     """Give back a row that is zero past its first `span` numbers."""
-    for k in range(0, span, LANES):
-        lanes.clear(work.rows, r * work.stride + k, -1)
+    lanes.clear(work.rows, r * work.stride, span)
     work.spare[work.counts[SPARE]] = r
     work.counts[SPARE] += 1
+
+
+@inlined
+def _whiten(work: Work, record: Record, V: Floats, v: int, span: int) -> None:
+    """Multiply the fresh rows by inv(L), where ``V[v] = L D L'``. D and L go to `work.ldl`."""
+    ldl, p = work.ldl, len(work.ldl)
+    for i in range(p):
+        variance, row = V[v, i, i], work.fresh[i] * work.stride
+        for j in range(i):
+            total = V[v, i, j]
+            for k in range(j):
+                total -= ldl[k, i] * ldl[j, k]
+            ldl[j, i] = total  # above the diagonal, (L D)'
+            ldl[i, j] = slope = total / ldl[j, j] if ldl[j, j] > 0 else 0.0
+            variance -= slope * total
+            lanes.subtract(work.rows, row, work.fresh[j] * work.stride, span, slope)
+            if len(record.slopes):
+                record.slopes[v, i, j] = slope
+        ldl[i, i] = 0.0 if variance < p * CANCELLED * V[v, i, i] else variance
 
 
 @inlined
@@ -152,8 +148,8 @@ def _absorb(
                 continue
             if x != 1:
                 factor = 1 / x
-                for k in range(0, span, LANES):
-                    lanes.scale(rows, row + k, factor, lead - k)
+                lanes.scale(rows, row, span, factor)
+                rows[row + lead] = 1.0
                 _divide(work.jacobian, x)
             work.pivot[j], work.variance[r], fate = r, s * factor * factor, j
             break
@@ -162,13 +158,12 @@ def _absorb(
         keep, take, tolerance = 1.0, 0.0, CANCELLED_EXACT
         if t != 0:
             keep, take, tolerance = s / t, x * d / t, CANCELLED
-        for k in range(0, span, LANES):
-            lanes.rotate(rows, pivot * work.stride + k, row + k, keep, take, x, tolerance, lead - k)
+        lanes.rotate(rows, pivot * work.stride, row, span, keep, take, x, tolerance)
+        rows[pivot * work.stride + lead] = 1.0
         work.variance[pivot], s, shrink = d * keep, t, 1.0
         if t > RESCALE:
             s, shrink = 1.0, 1 / math.sqrt(t)
-            for k in range(0, span, LANES):
-                lanes.scale(rows, row + k, shrink, -1)
+            lanes.scale(rows, row, span, shrink)
             _divide(work.jacobian, 1 / shrink)
         n, tape = counts[ROTATIONS], record.rotations
         counts[ROTATIONS] = n + 1
@@ -208,34 +203,29 @@ def collect(
     Returns DONE, SINGULAR, or IMPROPER with the variable that has no pivot in ``counts[WHERE]``.
     """
     p, columns = omega.shape[1], omega.shape[2]
-    rows, pivot, place, ldl, kept = work.rows, work.pivot, plan.place, work.ldl, 0
+    rows, pivot, place, kept = work.rows, work.pivot, plan.place, 0
     for c in range(len(plan.own)):
         first, end, up = plan.ptr[c], plan.ptr[c + 1], plan.parent[c]
         for f in range(plan.factor_ptr[c], plan.factor_ptr[c + 1]):
             v = plan.factor[f]
             if v == 0 and flat_root:
                 continue
-            _factorise(V, v, p, ldl)
-            for i in range(p):  # row i of inv(L) (x_v - q x_pa - omega)
-                r, column = _new_row(work), plan.node_column[v]
-                work.fresh[i], b = r, r * work.stride
+            for i in range(p):  # row i of x_v - q x_pa - omega
+                work.fresh[i] = r = _new_row(work)
+                b = r * work.stride
                 a = b + columns
-                for j in range(i + 1):
-                    weight = ldl[1, i, j]
-                    if len(record.whitening):
-                        record.whitening[v, i, j] = weight
-                    if not plan.observed[v, j]:
-                        rows[a + place[column]] = weight
-                        column += 1
-                    for e in range(plan.parent_ptr[v], plan.parent_ptr[v + 1]):
-                        for k in range(p):
-                            rows[a + place[plan.edge_column[e] + k]] -= weight * q[e, j, k]
-                    for k in range(columns):
-                        rows[b + k] += weight * (omega[v, j, k] - values[v, j, k])
+                for k in range(columns):
+                    rows[b + k] = omega[v, i, k] - values[v, i, k]
+                if plan.node_place[v, i] >= 0:
+                    rows[a + plan.node_place[v, i]] = 1.0
+                for e in range(plan.parent_ptr[v], plan.parent_ptr[v + 1]):
+                    for k in range(p):
+                        rows[a + plan.edge_place[e, k]] -= q[e, i, k]
+            if p > 1:
+                _whiten(work, record, V, v, columns + plan.reach[first])
             for i in range(p):
-                if not _absorb(
-                    plan, work, record, columns, work.fresh[i], ldl[0, i, i], first, end
-                ):
+                s = work.ldl[i, i] if p > 1 else V[v, 0, 0]
+                if not _absorb(plan, work, record, columns, work.fresh[i], s, first, end):
                     return SINGULAR
 
         for j in range(first, first + plan.own[c]):
@@ -253,6 +243,8 @@ def collect(
                 kept += end - j + columns
             _free_row(work, r, columns + plan.reach[j])
 
+        if up < 0:
+            continue
         for j in range(first + plan.own[c], end):
             r, there = pivot[j], plan.target[j]
             if plan.opens[c]:
