@@ -8,7 +8,7 @@ import numpy as np
 
 from gbp.inference import shortcut as scalar
 from gbp.inference.engines import Graph, Method
-from gbp.inference.problem import Problem, model_data, node_table, pose
+from gbp.inference.problem import node_table, pose
 from gbp.models import Model, as_model
 from gbp.models.base import Params
 from gbp.network import Network
@@ -92,8 +92,8 @@ def calibrate(
         InputError: the model does not suit the network and data, or the graph cannot be built.
     """
     model = as_model(model)
-    problem = pose(network, traits, model, drop_unmatched)
-    # The paper's tolerance is absolute, so its iterations depend on the parameters.
+    # The paper's tolerance is absolute, so its iterations depend on the parameters and the origin.
+    problem = pose(network, traits, model, drop_unmatched, centre=mode != "paper")
     shortcut = shortcut and mode == "robust" and scalar.applies(problem, model)
     engine = Method("loopy", graph, k, mode).loopy(
         problem, scalar=shortcut, tolerance=tolerance, max_iterations=max_iterations
@@ -149,8 +149,7 @@ def beliefs(
     measurement error, a node for each row of data follows. Traits are in the user's own units.
     """
     model = as_model(model)
-    data = model_data(network, traits, model, drop_unmatched)
-    problem = Problem(network, data, noise=model.noise is not None, centre=False)
+    problem = pose(network, traits, model, drop_unmatched, centre=False)
     engine = Method("loopy", graph, k).loopy(problem)
     return engine.twin(problem.factors(model), problem.values)
 

@@ -49,8 +49,9 @@ class Likelihood:
     ) -> None:
         self._network, self._traits = network, traits
         self._method = Method(method, graph, k, mode, warm_start)
-        # The paper's tolerance is absolute, so its iterations depend on the parameters.
-        self._shortcut = shortcut and not (method == "loopy" and mode == "paper")
+        # The paper's tolerance is absolute: its iterations depend on the parameters and the origin.
+        self._centre = not (method == "loopy" and mode == "paper")
+        self._shortcut = shortcut and self._centre
         self._drop_unmatched = drop_unmatched
         self._key: object = None
 
@@ -93,7 +94,9 @@ class Likelihood:
         """The problem for this model: the last one, unless it reads the table differently."""
         key = model_columns(model), model.slopes, model.noise is None
         if key != self._key:
-            self._problem = pose(self._network, self._traits, model, self._drop_unmatched)
+            self._problem = pose(
+                self._network, self._traits, model, self._drop_unmatched, self._centre
+            )
             self._engines: dict[bool, Engine] = {}
             self._passes: dict[tuple[bool, bool], scalar.ScalarPass] = {}
             self._key = key

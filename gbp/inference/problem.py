@@ -149,10 +149,12 @@ def model_data(
     return TipData(data.node, data.values[:, :1] - effects[:, None], data.names[:1], data.source)
 
 
-def pose(network: Network, traits: Any, model: Model, drop_unmatched: bool = False) -> Problem:
+def pose(
+    network: Network, traits: Any, model: Model, drop_unmatched: bool = False, centre: bool = True
+) -> Problem:
     """The problem of one model."""
     data = model_data(network, traits, model, drop_unmatched)
-    problem = Problem(network, data, noise=model.noise is not None)
+    problem = Problem(network, data, noise=model.noise is not None, centre=centre)
     problem.check(model)
     return problem
 

@@ -13,6 +13,7 @@ from gbp.inference.fitting.bootstrap import intervals
 from gbp.inference.fitting.estimator import Estimator
 from gbp.inference.fitting.result import Fit
 from gbp.inference.fitting.spec import Estimate, Progress, Spec, read_regimes
+from gbp.inference.parallel import check_workers
 from gbp.inference.problem import select_data
 from gbp.models import checks, model_from_dict
 from gbp.models.base import Root
@@ -73,6 +74,7 @@ def fit(
     checked_regimes = read_regimes(model, regimes)
     checks.count(bootstrap, "bootstrap")
     checks.count(seed, "seed")
+    check_workers(jobs, scheduler)
     predictors = (predictors,) if isinstance(predictors, str) else tuple(predictors or ())
     data = select_data(network, traits, _columns(response, predictors), drop_unmatched)
     if isinstance(noise, bool | np.bool_):
