@@ -1,0 +1,102 @@
+"""Where the optimiser starts. It usually recovers from a wrong start, so fits cannot show one."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import gbp
+from baselines.closed_form import ClosedForm
+from gbp.inference.engines import Method
+from gbp.inference.fitting import numerical
+from gbp.inference.fitting.coordinates import Coordinates
+from gbp.inference.fitting.spec import Spec
+from gbp.inference.fitting.start import major_tree_rate, star_rate
+from gbp.inference.problem import Problem
+from gbp.io import match_traits
+from tests.support import EXACT
+from tests.zoo import BM, SIGMA
+
+TREE = gbp.random_tree(9, seed=4)
+COLUMNS = gbp.simulate(TREE, BM, seed=2).to_dict()
+
+
+def spec(model, diagonal=False, noise=True):
+    return Spec(model, False, Method(), diagonal, noise, "fixed", False, (), (), False)
+
+
+def start(columns, network=TREE):
+    return major_tree_rate(Problem(network, match_traits(network, columns), noise=True), 2.0)
+
+
+def reml(*names, rows=slice(None)):
+    columns = {name: COLUMNS[name][rows] for name in ("taxon", *names)}
+    return np.array(ClosedForm(TREE.edges(), columns).fit(True)["sigma"])
+
+
+def correlation(sigma):
+    return sigma[0, 1] / np.sqrt(sigma[0, 0] * sigma[1, 1])
+
+
+def test_on_a_tree_the_start_is_the_reml_rate_with_slightly_less_correlation():
+    assert_allclose(start(COLUMNS), reml("trait1", "trait2") * [[1, 0.98], [0.98, 1]], rtol=EXACT)
+
+
+@pytest.mark.parametrize("gaps", [4, 5])
+def test_each_rate_uses_all_its_taxa_and_a_correlation_needs_enough_complete_ones(gaps):
+    rate = start(COLUMNS | {"trait2": [None] * gaps + COLUMNS["trait2"][gaps:]})
+    rows = slice(gaps, None)
+    assert_allclose(rate.diagonal(), [reml("trait1").item(), reml("trait2", rows=rows).item()])
+    want = 0.98 * correlation(reml("trait1", "trait2", rows=rows)) if gaps == 4 else 0.0
+    assert correlation(rate) == pytest.approx(want, rel=EXACT)
+
+
+def test_individuals_are_averaged():
+    twice = {"taxon": COLUMNS["taxon"] * 2}
+    for name in "trait1", "trait2":
+        twice[name] = [y + shift for shift in (-0.5, 0.5) for y in COLUMNS[name]]
+    assert_allclose(start(twice), start(COLUMNS), rtol=EXACT)
+
+
+def test_tips_that_coincide_start_from_a_star():
+    network, y = gbp.parse_network("((a:0,b:0):2,c:2,d:2);"), [1.0, 2.0, 4.0, 9.0]
+    assert start({"taxon": list("abcd"), "y": y}, network).item() == pytest.approx(np.var(y) / 2)
+    values = np.column_stack([y, [0.0, 3.0, 1.0, 1.0]])
+    assert_allclose(star_rate(values, 4.0), np.cov(values.T, bias=True) / 4)
+
+
+@pytest.mark.parametrize("diagonal", [False, True])
+@pytest.mark.parametrize(
+    ("model", "key", "unit"),
+    [("ou", "alpha", np.eye(2) / 3), ("eb", "rate", -1 / 3), ("lambda", "lambda", 1.0)],
+)
+def test_a_level_is_that_multiple_of_the_parameters_unit(model, key, unit, diagonal):
+    coordinates = Coordinates(spec(model, diagonal), np.array(SIGMA), 3.0)
+    params, _ = coordinates.params(coordinates.at({"sigma": 5.0, "noise": 0.2, key: 0.7}))
+    rate = np.array(SIGMA) * (np.eye(2) if diagonal else 1.0)
+    assert_allclose(params["sigma"], 5 * rate)
+    assert_allclose(params["noise"], 0.2 * 3 * rate)
+    assert_allclose(params[key], 0.7 * unit, atol=EXACT)
+
+
+def test_every_peak_of_the_grid_is_a_start_at_its_best_overall_variance():
+    heights = np.array([[5, 1, 0, 6], [1, 0, 0, 1], [0, 3, 1, 0], [0, 1, np.nan, 2]])
+    rates, noises = [0.2, 1.0, 3.0, 8.0], [0.002, 0.05, 0.5, 10.0]
+
+    class Landscape:
+        """A profile whose points are the levels themselves, and whose best variance is 4."""
+
+        n, design = 10, SimpleNamespace(spec=spec("eb"))
+        coordinates = SimpleNamespace(at=dict)
+        squares = SimpleNamespace(scatter=np.array(40.0), require_variation=lambda *_, **__: None)
+
+        def attempt(self, x, gradient):
+            value = heights[rates.index(x["rate"]), noises.index(x["noise"] / x["sigma"])]
+            return None if np.isnan(value) else SimpleNamespace(value=value, squares=self.squares)
+
+        __call__ = attempt
+
+    peaks = [(0, 0), (0, 3), (2, 1), (3, 3)]
+    want = [{"sigma": 4.0, "rate": rates[i], "noise": 4 * noises[j]} for i, j in peaks]
+    assert numerical._starts(Landscape()) == want

@@ -1,0 +1,194 @@
+"""What the loopy pass measures, counts and skips. A converged energy hides faults in all three."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import gbp
+from gbp.propagation.loopy import LoopyPass, messages
+from gbp.propagation.loopy.gmres import Gmres
+from gbp.propagation.loopy.paper import PaperRun
+from gbp.propagation.loopy.robust import RobustRun
+from gbp.propagation.loopy.state import State
+from tests.propagation.loopy_problems import engine_inputs
+from tests.support import EXACT
+
+ARG = gbp.random_arg(5, 7, seed=3)
+
+# Between them, every shape of message that has its own branch in the kernels.
+each_shape = pytest.mark.parametrize(
+    ("p", "graph", "k"), [(1, "bethe", 3), (1, "joingraph", 3), (2, "joingraph", 3)]
+)
+
+
+def plan(p=1, graph="joingraph", k=3, mode="robust", size=1.0, network=ARG, **options):
+    """An engine, and the factors and values to give it."""
+    model = gbp.Brownian(np.eye(p) + 0.5)
+    families, factors, values = engine_inputs(network, gbp.simulate(ARG, model, seed=1), model)
+    return LoopyPass(families, graph=graph, k=k, mode=mode, **options), (factors, size * values)
+
+
+def start(p, graph, k, mode):
+    engine, inputs = plan(p, graph, k, mode)
+    return State(*engine._prepare(*inputs), paper=mode == "paper")
+
+
+def precision(state, belief):
+    size = state.layout.h_ptr[belief + 1] - state.layout.h_ptr[belief]
+    lower = np.zeros((size, size))
+    lower[np.tril_indices(size)] = state.K[slice(*state.layout.K_ptr[belief : belief + 2])]
+    return lower + np.tril(lower, -1).T
+
+
+def set_precision(state, belief, K):
+    state.K[slice(*state.layout.K_ptr[belief : belief + 2])] = K[np.tril_indices(len(K))]
+
+
+def positions(state, arc):
+    """The sender's variables that a message keeps, and those that it integrates out."""
+    layout = state.layout
+    size = len(precision(state, layout.n_clusters + arc // 2))
+    return np.split(layout.place[slice(*layout.place_ptr[arc : arc + 2])], [size])
+
+
+@each_shape
+def test_a_robust_message_reports_its_largest_change_relative_to_the_diagonal(p, graph, k):
+    state, rng = start(p, graph, k, "robust"), np.random.default_rng(0)
+    for arc in np.tile(np.arange(len(state.layout.ends)), 3):
+        sender, sepset = state.layout.ends[arc], state.layout.n_clusters + arc // 2
+        kept, rest = positions(state, arc)
+        root = rng.normal(size=(len(kept) + len(rest), 9)) / 9
+        set_precision(state, sender, K := root @ root.T)
+        new = np.linalg.inv(np.linalg.inv(K)[np.ix_(kept, kept)])
+        scale, change = np.sqrt(np.outer(*[new.diagonal()] * 2)), rng.uniform(-1, 1, new.shape)
+        set_precision(state, sepset, new + change * scale)
+        assert state.send(np.array([arc])) == 1
+        assert_allclose(precision(state, sepset), new, rtol=EXACT)
+        assert state.change[arc] == pytest.approx(np.abs(np.tril(change)).max(), rel=EXACT)
+
+
+@each_shape
+@pytest.mark.parametrize("entry", [0.0, -1.0, 1.0])
+def test_an_infinite_message_is_not_sent_and_changes_nothing(p, graph, k, entry):
+    """The block to integrate out is zero, negative, or of rank one but for rounding."""
+    state = start(p, graph, k, "robust")
+    for arc, sender in enumerate(state.layout.ends):
+        kept, rest = positions(state, arc)
+        if len(rest) > (entry > 0):
+            K = np.eye(len(kept) + len(rest))
+            K[np.ix_(rest, rest)] = 64 * (entry + (entry > 0) * 2.0**-52 * np.eye(len(rest)))
+            set_precision(state, sender, K)
+            before = state.K.copy()
+            assert state.send(np.array([arc])) == 0
+            assert (before == state.K).all()
+
+
+@each_shape
+@pytest.mark.parametrize("size", [0.0, 100.0], ids=["precisions", "potentials"])
+def test_the_papers_residual_is_the_authors_norm_of_each_last_change(p, graph, k, size):
+    engine, inputs = plan(p, graph, k, "paper", size)
+    run, twin = PaperRun(State(*engine._prepare(*inputs), paper=True)), engine.twin(*inputs)
+    result, want = run.run(1e-300, 1, history=False), np.zeros(run.change.shape[1])
+    twin.regularise_all()
+    sent = len(twin.sepsets)
+    for arc, ends in zip(np.concatenate(run.plan.stages), twin.schedule, strict=True):
+        old = twin.sepsets[min(ends), max(ends)]
+        new, sent = twin.send(*ends), sent + 1
+        if d := len(new.h):
+            want[arc] = max(np.abs(new.K - old.K).max() / d, np.abs(new.h - old.h).max() / d**0.5)
+    assert_allclose(run.change[0], want, rtol=EXACT, atol=EXACT)
+    assert result.residual_history == pytest.approx([want.max()], rel=EXACT)
+    assert (result.messages, result.mended, result.iterations) == (sent, 0, 1)
+    assert result.calibrated_at.tolist() == [0]
+    assert result.column_energies == pytest.approx([twin.energy()], rel=EXACT)
+
+
+@pytest.mark.parametrize("graph", ["bethe", "cliquetree"])
+def test_the_robust_mode_counts_the_messages_that_it_passes(graph, monkeypatch):
+    engine, inputs = plan(graph=graph, k=None)
+    watched, passed = engine.solve(*inputs, history=True), []
+
+    def counting(kernel):
+        def counted(layout, arcs, *rest):
+            passed.append(len(arcs))
+            return kernel(layout, arcs, *rest)
+
+        return counted
+
+    for name in "pass_precisions", "pass_potentials":
+        monkeypatch.setattr(messages, name, counting(getattr(messages, name)))
+    solution = engine.solve(*inputs)
+    assert solution.messages == watched.messages == sum(passed) > 0
+    assert solution.residual_history == watched.residual_history
+    assert (solution.mended, solution.energy_history) == (0, [])
+    assert not solution.exact or solution.iterations == 2  # one for precisions, one for means
+
+
+def test_the_robust_mode_stops_at_its_tolerance_and_at_its_limit():
+    def solve(**limits):
+        engine, inputs = plan(graph="bethe", **limits)
+        return engine.solve(*inputs)
+
+    loose, tight = solve(tolerance=1e-3), solve(tolerance=1e-9)
+    assert loose.converged and tight.converged and loose.iterations < tight.iterations
+    assert loose.residual_history[-1] <= 1e-3 and tight.residual_history[-1] <= 1e-9
+    assert solve(tolerance=1e-9, max_iterations=tight.iterations).converged
+    short = solve(tolerance=1e-9, max_iterations=tight.iterations - 3)
+    assert (short.converged, short.iterations) == (False, tight.iterations - 3)
+
+
+def test_stiffness_is_the_largest_ratio_of_a_diagonal_entry_to_its_pivot():
+    state = start(2, "joingraph", 3, "robust")
+    assert RobustRun(state).run(1e-3, 100, history=False).converged
+    beliefs = [precision(state, i) for i in range(len(state.layout.h_ptr) - 1)]
+    want = max((K.diagonal() / np.linalg.cholesky(K).diagonal() ** 2).max() for K in beliefs)
+    assert state.stiffness() == pytest.approx(want, rel=EXACT)
+
+
+@pytest.mark.parametrize("graph", ["bethe", "ltrip", "cliquetree"])
+def test_the_robust_graph_has_no_empty_sepset_and_no_cluster_that_equals_one(graph):
+    layout = start(1, graph, None, "robust").layout
+    sizes = np.diff(layout.h_ptr)
+    shared = np.repeat(sizes[layout.n_clusters :], 2)
+    assert ((shared > 0) & (shared < sizes[layout.ends])).all()
+    assert (layout.ends[::2] < layout.ends[1::2]).all()
+    assert (np.diff(layout.ends[::2]) >= 0).all()
+
+
+def test_a_flat_root_needs_data_on_each_trait_or_on_one_that_it_acts_on():
+    model = gbp.OrnsteinUhlenbeck(np.eye(3), alpha=np.eye(3) + np.eye(3, k=1), root="flat")
+    tree = gbp.parse_network("((a:1,b:2)u:1,(c:3,d:0.5)v:0.5)r;")
+    traits = {"taxon": list("abcd")} | dict.fromkeys("xyz", (1.0, 2.0, 0.0, 5.0))
+    families, factors, values = engine_inputs(tree, traits, model)
+
+    def solve(seen):
+        engine = LoopyPass(replace(families, observed=families.observed & seen))
+        return engine.solve(factors, values * np.array(seen)[:, None])
+
+    assert solve([True, False, False]).converged
+    with pytest.raises(gbp.InputError, match="root r is flat, but there are no data on x, so"):
+        solve([False, True, False])
+
+
+@pytest.mark.parametrize(
+    ("diagonal", "rhs", "room", "steps", "solved"),
+    [
+        ([1, 2, 3, 4], [0, 0, 0, 0], 9, 0, True),
+        ([1, 2, 3, 4], [0, 3, 0, 0], 9, 1, True),
+        ([1, 2, 2, 1], [1, 2, 3, 4], 9, 2, True),
+        ([1, 2, 3, 4], [1, 2, 3, 4], 9, 4, True),
+        ([1, 2, 3, 4], [1, 2, 3, 4], 2, 2, False),
+        ([0, 2, 3, 4], [0.5, 0, 0, 0], 9, 1, False),
+    ],
+)
+def test_gmres_stops_when_solved_out_of_room_or_stuck(diagonal, rhs, room, steps, solved):
+    matrix, rhs, taken = np.diag(diagonal).astype(float), np.array(rhs, dtype=float), 0
+    gmres = Gmres(lambda z: matrix @ z, rhs, room)
+    while not gmres.full:
+        gmres.step()
+        taken += 1
+    residual = np.linalg.norm(rhs - matrix @ gmres.solution())
+    assert (taken, residual < EXACT) == (steps, solved)
+    assert gmres.residual == pytest.approx(residual, abs=EXACT)
