@@ -17,5 +17,8 @@ settings.register_profile(
 quick = settings.get_profile("quick")
 settings.register_profile("thorough", quick, max_examples=2000)
 # Mutation testing asks only whether a law fails, so it does not wait for the smallest example.
-settings.register_profile("mutation", quick, phases=[Phase.explicit, Phase.generate])
+# Without the JIT, it can afford few examples.
+settings.register_profile(
+    "mutation", quick, max_examples=8, phases=[Phase.explicit, Phase.generate]
+)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))

@@ -42,9 +42,14 @@ MODULES = [
         for name in ("closed_form", "coordinates", "design", "estimator", "numerical", "start")
     ),
 ]
-TESTS = ["tests/propagation", "tests/models", "tests/inference", "tests/properties"]
+TESTS = [
+    *(f"tests/{name}" for name in ("propagation", "models", "inference", "properties")),
+    "tests/suite/test_conformance.py::test_shipped_case",
+]
+IGNORED = ["tests/inference/test_recovery.py", "tests/properties/test_strategies.py"]
+"""All that these files hold is too slow without the JIT, or tests no numerical module."""
 TARGET = 0.9
-SLOWEST = 4.0
+SLOWEST = 2.0
 """A test that needs more CPU seconds than this without the JIT is left out."""
 
 
@@ -63,6 +68,15 @@ class Campaign:
         self._kills: Counter[tuple[Path, pytest.Item]] = Counter()
         self._trusted: set[pytest.Item] = set()
         self._passed = False
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_makereport(
+        self, item: pytest.Item, call: pytest.CallInfo[None]
+    ) -> pytest.TestReport | None:
+        """Format no traceback. That is slow, and pytest can crash on one that a signal began."""
+        if call.excinfo is None or call.excinfo.errisinstance(pytest.skip.Exception):
+            return None
+        return pytest.TestReport(item.nodeid, item.location, {}, "failed", None, call.when)
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         self._passed &= not report.failed
@@ -186,6 +200,7 @@ def run(args: argparse.Namespace) -> int:
     _say(f"{len(sample)} of {len(population)} mutants in {len(paths)} files, seed {args.seed}")
     campaign = Campaign(sample, args.budget)
     options = ["-s", "-o", "addopts=", "--import-mode=importlib", "--assert=plain"]
+    options += [f"--ignore={path}" for path in IGNORED]
     plugins = [f"-pno:{name}" for name in ("terminal", "cacheprovider", "faulthandler")]
     with open(os.devnull, "w") as nowhere, contextlib.redirect_stdout(nowhere):
         pytest.main([*options, *plugins, *args.tests], plugins=[campaign])
