@@ -82,14 +82,14 @@ def bounds(cells: Sequence[Cell]) -> Figure:
         line = np.exp(np.polyval(fit, np.log(ends)))
         axes.loglog(ends, line, color="black", linewidth=1, label=f"slope {fit[0]:.2f}")
         axes.set(title=bound.method, xlabel=bound.label, ylabel="seconds per likelihood")
-        axes.legend(loc="upper left")
+        axes.legend(loc="best", fontsize=9)
         axes.grid(alpha=0.25)
     return figure
 
 
 def exponents(curves: Curves) -> Figure:
     """Time in each of n, k and p, with the fitted exponents."""
-    figure = Figure(figsize=(10.5, 4.0), layout="constrained")
+    figure = Figure(figsize=(10.5, 5.0), layout="constrained")
     labels = {
         "n": ("tips, n", "seconds per likelihood"),
         "k": ("nodes in the largest cluster, k", "seconds per message"),
@@ -104,9 +104,7 @@ def exponents(curves: Curves) -> Figure:
         axes.set_xscale("log", base=10 if variable == "n" else 2)
         axes.xaxis.set(major_formatter=StrMethodFormatter("{x:,.0f}"))
         axes.xaxis.set(minor_formatter=NullFormatter())
-        axes.legend(
-            title=f"exponent in {variable}", loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2
-        )
+        axes.legend(title=f"exponent in {variable}", loc="upper center", bbox_to_anchor=(0.5, -0.2))
         axes.grid(alpha=0.25)
     return figure
 
@@ -124,10 +122,11 @@ def winners(cells: Sequence[Cell]) -> Figure:
     handles = [
         Patch(color=COLOURS[name], label=f"{LETTERS[name]}: {names[name]}") for name in names
     ]
-    for criterion, side in zip(CRITERIA, ("to the right", "to the right", "above"), strict=True):
-        label = f"{criterion.label} {side}: {criterion.favoured} over {criterion.other}"
+    for criterion, side in zip(CRITERIA, ("below", "to the right", "above"), strict=True):
+        label = f"{criterion.label} holds {side}: {criterion.favoured} over {criterion.other}"
         handles.append(Line2D([], [], color="black", linestyle=criterion.style, label=label))
-    figure.legend(handles=handles, loc="outside lower center", ncols=2, handlelength=3)
+    title = "The fastest method, and how many times faster it is than the next"
+    figure.legend(handles=handles, title=title, loc="outside lower center", ncols=2, handlelength=3)
     return figure
 
 
@@ -136,16 +135,14 @@ def _map(axes: Axes, cells: Sequence[Cell], methods: tuple[str, ...]) -> None:
     colours = np.ones((len(hybrids), len(tips), 3))
     ratios = np.empty((len(CRITERIA), len(hybrids), len(tips)))
     for cell in cells:
-        row, column, best = (
-            hybrids.index(cell.hybrids),
-            tips.index(cell.tips),
-            cell.fastest(methods),
-        )
+        row, column = hybrids.index(cell.hybrids), tips.index(cell.tips)
+        best, *others = cell.ranking(methods)
         colours[row, column] = to_rgb(COLOURS[best])
         ratios[:, row, column] = [criterion.ratio(cell) for criterion in CRITERIA]
+        lead = f" {cell.seconds[others[0]] / cell.seconds[best]:.1f}" if others else ""
         box = {"facecolor": COLOURS[best], "edgecolor": "none", "pad": 1}
-        axes.text(column, row, LETTERS[best], ha="center", va="center", bbox=box)
-    axes.imshow(colours, origin="lower", aspect="auto")
+        axes.text(column, row, LETTERS[best] + lead, ha="center", va="center", size=9, bbox=box)
+    axes.pcolormesh(range(len(tips)), range(len(hybrids)), colours, edgecolors="white", lw=0.5)
     for criterion, logs in zip(CRITERIA, np.log(ratios), strict=True):
         if logs.min() < 0 < logs.max():
             axes.contour(logs, [0], colors="black", linestyles=criterion.style, linewidths=1.8)

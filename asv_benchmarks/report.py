@@ -34,28 +34,29 @@ def exponents_table(curves: Curves) -> str:
 
 
 def criteria_table(cells: Sequence[Cell]) -> str:
-    """How often each criterion of the paper picks the faster of its two methods."""
+    """How often the method that a criterion favours is the faster, on each side of its line."""
     rows = []
     for label, _, ratio, favoured, other in CRITERIA:
         both = [cell for cell in cells if {favoured, other} <= cell.seconds.keys()]
-        row = [label, f"{favoured} is faster than {other}"]
+        row = [label, f"{favoured} over {other}"]
         for holds in True, False:
             side = [cell for cell in both if (ratio(cell) < 1) == holds]
-            wins = sum(cell.fastest((favoured, other)) == favoured for cell in side)
+            wins = sum(cell.seconds[favoured] < cell.seconds[other] for cell in side)
             row.append(f"{wins} of {len(side)}")
         rows.append(row)
-    return table(["Criterion", "Predicts", "True where it holds", "True where it fails"], rows)
+    return table(["Criterion", "Favours", "Wins where it holds", "Wins where it fails"], rows)
 
 
 def corners_table(cells: Sequence[Cell]) -> str:
     """The times at the corners of the map, with the fastest in bold."""
     tips, hybrids = {cell.tips for cell in cells}, {cell.hybrids for cell in cells}
     rows = []
-    for cell in cells:
+    for cell in sorted(cells, key=lambda cell: cell.p):
         if cell.tips in (min(tips), max(tips)) and cell.hybrids in (min(hybrids), max(hybrids)):
             times = dict.fromkeys(METHODS, "left out")
             times |= {method: duration(seconds) for method, seconds in cell.seconds.items()}
-            times[cell.fastest(METHODS)] = f"**{times[cell.fastest(METHODS)]}**"
+            best = cell.ranking(METHODS)[0]
+            times[best] = f"**{times[best]}**"
             sizes = (f"{size:,}" for size in (cell.p, cell.tips, cell.hybrids, cell.exact.k))
             rows.append([*sizes, *times.values(), f"{cell.error:.0e}"])
     methods = (method[0].upper() + method[1:] for method in METHODS)
@@ -72,8 +73,8 @@ def main() -> None:
     parser.add_argument("--docs", type=Path, default=DOCS, help="write under this folder instead")
     options = parser.parse_args()
     end = -2 if options.small else None
-    grid = list(itertools.product(survey.TRAITS, survey.TIPS[:end], survey.HYBRIDS[:end]))
-    cells = [survey.measure(tips, hybrids, p) for p, tips, hybrids in _progress(grid, "The map")]
+    grid = list(itertools.product(survey.TIPS[:end], survey.HYBRIDS[:end], survey.TRAITS))
+    cells = [survey.measure(*sizes) for sizes in _progress(grid, "The map")]
     curves = [(series, *series.measure(end and 3)) for series in _progress(SERIES, "The exponents")]
 
     tables = {

@@ -13,8 +13,8 @@ HYBRIDS = 0, 10, 30, 100, 300, 1000, 3000
 TRAITS = 1, 4
 
 # Past these orders of its largest matrix a method takes seconds, and is left out.
-MOST_DENSE = 10_000
-MOST_CLIQUE = 1000
+MOST_DENSE = 6500
+MOST_CLIQUE = 1500
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,9 @@ class Cell:
     dense: float
     error: float
 
-    def fastest(self, methods: tuple[str, ...]) -> str:
-        return min((name for name in methods if name in self.seconds), key=self.seconds.__getitem__)
+    def ranking(self, methods: tuple[str, ...]) -> list[str]:
+        """Those of the methods that were timed, fastest first."""
+        return sorted(self.seconds.keys() & methods, key=self.seconds.__getitem__)
 
 
 def measure(tips: int, hybrids: int, p: int) -> Cell:
@@ -50,6 +51,8 @@ def measure(tips: int, hybrids: int, p: int) -> Cell:
     energy, truth = values.pop("loopy", math.nan), values["CHOLMOD"]
     if not all(math.isclose(value, truth, rel_tol=1e-6) for value in values.values()):
         raise SystemExit(f"the methods disagree on {tips} tips and {hybrids} hybrids: {values}")
-    seconds = race(jobs, 0.25, rounds=1)
+    seconds = race(jobs, 0.0, rounds=1)
+    if quick := {method: job for method, job in jobs.items() if seconds[method] < 0.3}:
+        seconds |= race(quick, 0.25, rounds=2)
     loopy, dense = costs.loopy_cost(problem, calibration), costs.dense_cost(problem)
     return Cell(tips, hybrids, p, seconds, exact, loopy, dense, abs(energy / truth - 1))

@@ -36,14 +36,12 @@ def machine(command: str) -> str:
     software = [f"Python {platform.python_version()}"]
     for package in "numpy", "numba", "scikit-sparse":
         software += [f"{package} {found.version}" for found in metadata.distributions(name=package)]
-    blas = {
-        f"{library['internal_api']} {library['version']}"
-        for library in threadpool_info()
-        if library["user_api"] == "blas"
-    }
+    copies = [found for found in threadpool_info() if found["internal_api"] == "openblas"]
+    if copies:  # NumPy, SciPy and CHOLMOD may each have their own
+        software.append(f"OpenBLAS {' and '.join(sorted({found['version'] for found in copies}))}")
     return (
         f"Measured by `python asv_benchmarks/{command}` on {_processor()} with {os.cpu_count()} "
-        f"cores and {memory:.0f} GB; {', '.join(software + sorted(blas))}.\n"
+        f"cores and {memory:.0f} GB; {', '.join(software)}.\n"
     )
 
 

@@ -1,11 +1,14 @@
 """The paper's bounds on cost, and what the actual cluster sizes imply. Constants are left out."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import gbp
 
 from . import engines
 from .datasets import Case
+
+_graph = lru_cache(maxsize=2)(engines.cluster_graph)
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class Cost:
 
 
 def _cost(case: Case, k: int | None, s: int | None) -> Cost:
-    graph = engines.cluster_graph(case, k)
+    graph = _graph(case.network, k)
     s = len(graph.edges) if s is None else s
     cubes = (graph.clusters.sizes[graph.edges] * float(case.p)) ** 3
     return Cost(s, graph.k, float(s * (graph.k * case.p) ** 3), s * float(cubes.mean()))

@@ -13,15 +13,15 @@ from gbp.propagation.solution import Engine
 from .datasets import Case
 
 
-def cluster_graph(case: Case, k: int | None) -> ClusterGraph:
+def cluster_graph(network: gbp.Network, k: int | None) -> ClusterGraph:
     """The join graph of size k or, for None, the clique tree."""
-    scopes = family_scopes(case.network.parent_ptr, case.network.parent)
-    return build_graph("joingraph" if k else "cliquetree", scopes, case.network.n_nodes, k)
+    scopes = family_scopes(network.parent_ptr, network.parent)
+    return build_graph("joingraph" if k else "cliquetree", scopes, network.n_nodes, k)
 
 
 def sweep_messages(case: Case, k: int) -> int:
     """The number of messages in one call of `sweeper`."""
-    return len(spanning_trees(cluster_graph(case, k)).sender)
+    return len(spanning_trees(cluster_graph(case.network, k)).sender)
 
 
 def planner(case: Case) -> Callable[[], Engine]:

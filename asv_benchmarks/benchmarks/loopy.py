@@ -23,7 +23,7 @@ class Plan(Timed):
     params = (sizes(["arg-100-120", "arg-3000-3600"], ["arg-30000-36000"]), _Grid.params[1])
 
     def setup(self, network, k):
-        self.measure(partial(engines.cluster_graph, case(network), k))
+        self.measure(partial(engines.cluster_graph, case(network).network, k))
 
 
 class Sweep(_Grid, Timed):
