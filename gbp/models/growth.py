@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from gbp.arrays import Floats
+from gbp.jit import lean_kernel
 
-_SERIES = [(k + 1) / math.factorial(k + 2) for k in reversed(range(10))]
+_SERIES = np.array([(k + 1) / math.factorial(k + 2) for k in reversed(range(10))])
 
 
 def growth(rate: float, length: Floats) -> Floats:
@@ -18,12 +19,19 @@ def growth(rate: float, length: Floats) -> Floats:
 
 def growth_slope(rate: float, length: Floats) -> Floats:
     """The derivative of `growth` in the rate: the integral of t exp(rate t)."""
-    x = rate * length
-    slope = np.full_like(x, _SERIES[0])
-    for coefficient in _SERIES[1:]:
-        slope *= x
-        slope += coefficient
-    far = np.flatnonzero(np.abs(x) > 0.1)  # nearer to zero, the closed form cancels
-    x = x[far]
-    slope[far] = ((x - 1) * np.exp(x) + 1) / x / x
-    return slope * length * length
+    slope = np.exp(rate * length)
+    _finish_slope(rate, length, slope)
+    return slope
+
+
+@lean_kernel
+def _finish_slope(rate: float, length: Floats, slope: Floats) -> None:
+    """Given exp(rate * length) in `slope`, write the slope."""
+    for e in range(len(length)):
+        x, factor = rate * length[e], 0.0
+        if abs(x) > 0.1:
+            factor = ((x - 1) * slope[e] + 1) / x / x
+        else:  # nearer to zero, the closed form cancels
+            for k in range(len(_SERIES)):
+                factor = factor * x + _SERIES[k]
+        slope[e] = factor * length[e] * length[e]

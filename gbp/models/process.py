@@ -141,14 +141,12 @@ class Process(Model):
             derivatives: Params = {"regimes": [{} for _ in self._overrides]} if regimes[1:] else {}
             if self.root == "random":
                 derivatives["root"] = {"variance": d.V[0]}
-            d_means = np.empty_like(means)
+            d_means = np.zeros_like(means)
             d_means[0] = d.omega[0]
             for r, (edges, drive, pull) in enumerate(regimes):
-                child, gamma = network.child[edges], network.gamma[edges, None, None]
-                d_omega = gamma * d.omega.take(child, axis=0)
-                d_means[1 + r] = np.tensordot(drive, d_omega, ((0, 1), (0, 1)))
-                d_drive = np.tensordot(d_omega, means[1 + r], (2, 1))
-                d_steps = Steps(gamma * d.q[edges], d_drive, gamma**2 * d.V.take(child, axis=0))
+                child, gamma = network.child[edges], network.gamma[edges]
+                d_steps, d_node = Steps(*np.empty((3, *drive.shape))), (d.q[edges], d.omega, d.V)
+                _unmerge(child, gamma, drive, means[1 + r], *d_node, d_steps, d_means[1 + r])
                 self._credit(derivatives, r, pull(d_steps))
             return derivatives, d_means
 
@@ -187,3 +185,29 @@ def _merge(
                 V[v, i, j] += weight * weight * V_edge[e, i, j]
                 for k in range(c):
                     omega[v, i, k] += weight * drive[e, i, j] * location[j, k]
+
+
+@lean_kernel
+def _unmerge(
+    child: Ints,
+    gamma: Floats,
+    drive: Floats,
+    location: Floats,
+    d_q: Floats,
+    d_omega: Floats,
+    d_V: Floats,
+    d_steps: Steps,
+    d_location: Floats,
+) -> None:
+    """Pull derivatives back through `_merge`: write `d_steps`, and add to `d_location`."""
+    p, c = location.shape
+    for e in range(len(child)):
+        v, weight = child[e], gamma[e]
+        for i in range(p):
+            for j in range(p):
+                total = 0.0
+                for k in range(c):
+                    total += weight * d_omega[v, i, k] * location[j, k]
+                    d_location[j, k] += weight * d_omega[v, i, k] * drive[e, i, j]
+                d_steps.q[e, i, j], d_steps.drive[e, i, j] = weight * d_q[e, i, j], total
+                d_steps.V[e, i, j] = weight * weight * d_V[v, i, j]

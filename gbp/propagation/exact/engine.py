@@ -229,5 +229,5 @@ def _dependent_leaves(engine: ExactPass, factors: Factors, values: Floats) -> In
 
 def zero_derivatives(factors: Factors, d: int) -> Factors:
     """Zeros in the shape of a gradient with d columns."""
-    q, V = np.zeros_like(factors.q), np.zeros_like(factors.V)
+    q, V = np.zeros(factors.q.shape), np.zeros(factors.V.shape)
     return Factors(q, np.zeros((*V.shape[:2], d)), V, factors.flat_root)

@@ -142,7 +142,7 @@ class PrunedSolution:
             return PrunedSolution(engine, factors, self._values, True).gradient(weights)
         rest, core, stumps = self._rest.gradient(weights), engine.core, engine.stumps
         n, edges = len(core), len(engine.core_edges)
-        means = self._moments(self._rest.means, np.zeros(rest.V.shape))[0][:, 0] @ weights
+        means = self._moments(self._rest.means, np.zeros(rest.V.shape))[0][:, 0].dot(weights)
         pivots, lam = np.zeros((len(means), weights.shape[1] + 2)), rest.omega[n:, 0]
         W = np.sum(lam**2, axis=1) - 2 * rest.V[n:, 0, 0]
         G = np.sum(lam * means[stumps], axis=1) - rest.q[edges:, 0, 0]
@@ -150,7 +150,7 @@ class PrunedSolution:
         out = zero_derivatives(factors, weights.shape[1])
         out.q[engine.core_edges] = rest.q[:edges]
         out.omega[core], out.V[core] = rest.omega[:n], rest.V[:n]
-        residuals = self.residuals[: self._n] @ weights
+        residuals = self.residuals[: self._n].dot(weights)
         _unprune(self._trees, self._variance, self._tape, residuals, means, pivots, out)
         return out
 
