@@ -79,6 +79,9 @@ def _comparison(results: Results) -> Iterator[str]:
         f"Over {settings.replicates:,} data sets with seed {settings.seed}. Ranges run over k and "
         "p, or over the traits. Estimation is on Müller's network, with p = 4 and k = 11."
     )
+    if settings.ks or settings.quick:
+        tried = ", ".join(map(str, results.folder.subjects[-1].ks))
+        yield f"This is not the paper's grid: on Müller's network, k was {tried}."
     yield _table(side_by_side(results))
     yield "Iterations to calibration on Müller's network, as mean ± standard deviation:"
     yield _table(iterations_side_by_side(results))

@@ -19,7 +19,7 @@ _EXACT: dict[str, dict[str, Any]] = {
     "cholmod": {"label": "CHOLMOD baseline", "color": style.GREEN, "linestyle": "-."},
     "cliquetree": {"label": "exact clique tree", "color": style.PURPLE, "linestyle": ":"},
 }
-_LEAST, _MOST = 1e-9, 1e6  # past these, a deviation would squeeze the others flat
+_LEAST, _MOST = 1e-9, 1e8  # past these, a deviation would squeeze the others flat
 
 
 def draw(results: Results, subject: Subject) -> Any:
@@ -72,4 +72,4 @@ def _deviations(panel: Any, results: Results, subject: Subject, p: int) -> None:
         panel.text(1, share, f" {share:.0%}", transform=place, va="center", color=style.GREY)
     panel.margins(y=0.12)
     panel.set_title(f"p = {p}", loc="left", fontweight="bold")
-    panel.set_title(",  ".join(notes), loc="right", fontsize=9)
+    panel.set_title("\n".join(notes), loc="right", fontsize=9)
