@@ -80,6 +80,12 @@ def test_a_level_is_that_multiple_of_the_parameters_unit(model, key, unit, diago
     assert_allclose(params[key], 0.7 * unit, atol=EXACT)
 
 
+def test_traits_in_very_different_units_are_not_taken_for_collinear():
+    columns = COLUMNS | {"trait2": [1e9 * y for y in COLUMNS["trait2"]]}
+    want = gbp.fit(TREE, COLUMNS).sigma * np.outer([1, 1e9], [1, 1e9])
+    assert_allclose(gbp.fit(TREE, columns).sigma, want, rtol=EXACT)
+
+
 def test_every_peak_of_the_grid_is_a_start_at_its_best_overall_variance():
     heights = np.array([[5, 1, 0, 6], [1, 0, 0, 1], [0, 3, 1, 0], [0, 1, np.nan, 2]])
     rates, noises = [0.2, 1.0, 3.0, 8.0], [0.002, 0.05, 0.5, 10.0]

@@ -57,6 +57,31 @@ def test_a_variance_lost_in_rounding_is_zero_in_any_unit(unit):
         engine.solve(factors, values)
 
 
+@pytest.mark.parametrize(
+    "newick",
+    [
+        "((a:0,(b:1,c:1,d:2,e:1)#H1:1::0.5)u:1,(#H1:1::0.5,f:1)v:1)r;",
+        "((a:0,(b:0,c:0)w:0,d:2,e:1)u:1,(f:0)v:1)r;",
+        "((a:0,((d:0,e:1)w:0)#H1:0::0.5)u:1,(#H1:0::0.5,f:1,b:1,c:1)v:1)r;",
+    ],
+    ids=["a tip fixes a node of the core", "a chain on a tree", "a hybrid"],
+)
+@pytest.mark.filterwarnings("ignore::gbp.InputWarning")
+def test_rows_of_zero_variance(newick):
+    network, model = gbp.parse_network(newick), gbp.Brownian(1.0)
+    traits = {"taxon": list("adef"), "y": [1.0, 3.0, -2.0, 0.5]}
+    families, factors, values = engine_inputs(network, traits, model)
+    want = precise.loglik(network.edges(), traits, model.to_dict())
+    assert value(exact_pass(families).solve(factors, values)) == pytest.approx(want, rel=1e-12)
+    beliefs = twin.collect(families, ExactPass(families).layout, factors, values)
+    assert beliefs[-1].log_scale == pytest.approx(want, rel=1e-12)
+
+
+def test_the_stationary_variance_of_one_trait():
+    model = gbp.OrnsteinUhlenbeck(3.0, alpha=0.25, root="stationary")
+    assert model.root_variance.item() == pytest.approx(6.0)
+
+
 def test_only_one_trait_on_a_network_that_is_mostly_trees_is_pruned():
     def engine(network, p):
         model = gbp.Brownian(np.eye(p))

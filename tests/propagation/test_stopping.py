@@ -139,6 +139,31 @@ def test_the_robust_mode_stops_at_its_tolerance_and_at_its_limit():
     assert (short.converged, short.iterations) == (False, tight.iterations - 3)
 
 
+def test_a_run_that_converges_is_not_followed_by_another(monkeypatch):
+    engine, inputs = plan(warm_start=True)
+    engine.solve(*inputs)
+    runs, run = [], RobustRun.run
+    monkeypatch.setattr(RobustRun, "run", lambda *args: runs.append(run(*args)) or runs[-1])
+    assert engine.solve(*inputs).converged
+    assert len(runs) == 1
+
+
+def test_the_typical_spread_is_the_root_of_the_mean_conditional_variance():
+    engine, (factors, values) = plan(2)
+    want = np.sqrt(np.mean(np.linalg.cholesky(factors.V[1:]).diagonal(0, 1, 2) ** 2, axis=0))
+    assert_allclose(engine._prepare(factors, values)[1].spread[-2:], want, rtol=EXACT)
+
+
+def test_mending_adds_a_multiple_of_the_typical_precision():
+    state = start(2, "joingraph", 3, "robust")
+    run, sepset = RobustRun(state), state.layout.n_clusters
+    before = precision(state, sepset)
+    run._mend(state.layout.ends[0], 4.0)
+    variables = state.plan.variables[slice(*state.layout.h_ptr[sepset : sepset + 2])]
+    want = np.diag((4 / state.rows.spread[variables]) ** 2)
+    assert_allclose(precision(state, sepset) - before, want, atol=EXACT)
+
+
 def test_stiffness_is_the_largest_ratio_of_a_diagonal_entry_to_its_pivot():
     state = start(2, "joingraph", 3, "robust")
     assert RobustRun(state).run(1e-3, 100, history=False).converged
