@@ -27,3 +27,12 @@ BELIEFS_IN_MIXED_UNITS = Case(
         "noise": [[2.0**-49, 0.0], [0.0, 2.0**59]],
     },
 )
+
+# With a gamma of 1e-6 beside an edge of length zero, a node's variance loses most of its digits.
+VARIANCE_ABOVE_A_TINY_GAMMA = Case(
+    "((#H2:1.0::0.5,(((t7#H1:1.0::0.5,t8:1.0,t9:1.0,t10:1.0,t11:1.01)n6:1.0)"
+    "#H5:1.0::9.99999000001e-07)#H2:1.0::0.5,((t7#H1:1.0::0.5)n4:1.0)n3:1.0,"
+    "#H5:0.0::0.9999990000010001)n1:1.0,t12:1.0)r;",
+    {"taxon": ["t7", "t8", "t9", "t10", "t11", "t12"], "y1": [0.0] * 6},
+    {"model": "bm", "mu": [0.0], "root": "fixed", "sigma": [[0.5]]},
+)

@@ -80,6 +80,13 @@ def test_node_states_and_the_robust_energy_survive_short_edges(case):
     assert_close(tree.energy, dense(case.params), EXACT)
 
 
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="the variance is off by 1e-5")
+def test_node_variances_survive_a_tiny_gamma():
+    case = found.VARIANCE_ABOVE_A_TINY_GAMMA
+    got = gbp.ancestral(case.network, case.traits, case.params).nodes
+    assert_same_states(case, got, baseline(Precise, case).nodes(case.params), EXACT)
+
+
 @given(cases(networks(lengths=HARD_LENGTHS), max_traits=2))
 def test_the_clique_tree_matches_mpmath_with_edges_of_1_1e8_1e16_and_0(case):
     assert_close(loglik(case), baseline(Precise, case)(case.params), ROUNDING)
