@@ -14,6 +14,9 @@ def test_short_edges_cost_some_methods_their_digits(change, size, poor):
     assert errors["Row form"][0] < 1e-3 * errors[poor][0]
 
 
-def test_an_offset_costs_no_method_its_digits():
-    for error, refused in measure(offset, 1e12, networks=1).values():
+def test_an_offset_costs_only_the_papers_mode_its_digits():
+    errors = measure(offset, 1e12, networks=1)
+    error, refused = errors.pop("Canonical, paper")  # it does not centre the data
+    assert refused or error > 1e-12
+    for error, refused in errors.values():
         assert (error < 1e-12, refused) == (True, 0)
