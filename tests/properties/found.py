@@ -28,7 +28,7 @@ BELIEFS_IN_MIXED_UNITS = Case(
     },
 )
 
-# With a gamma of 1e-6 beside an edge of length zero, a node's variance loses most of its digits.
+# With a gamma of 1e-6 beside an edge of length zero, covariances that spread as such lose digits.
 VARIANCE_ABOVE_A_TINY_GAMMA = Case(
     "((#H2:1.0::0.5,(((t7#H1:1.0::0.5,t8:1.0,t9:1.0,t10:1.0,t11:1.01)n6:1.0)"
     "#H5:1.0::9.99999000001e-07)#H2:1.0::0.5,((t7#H1:1.0::0.5)n4:1.0)n3:1.0,"

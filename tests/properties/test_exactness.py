@@ -80,7 +80,6 @@ def test_node_states_and_the_robust_energy_survive_short_edges(case):
     assert_close(tree.energy, dense(case.params), EXACT)
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="the variance is off by 1e-5")
 def test_node_variances_survive_a_tiny_gamma():
     case = found.VARIANCE_ABOVE_A_TINY_GAMMA
     got = gbp.ancestral(case.network, case.traits, case.params).nodes

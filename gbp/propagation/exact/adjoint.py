@@ -11,7 +11,6 @@ lengths of zero are ordinary. Each row of the upward pass has a line here: its l
 `Layout.place`, then its F, which gains a column at each residual and is compressed as it grows.
 """
 
-import math
 from typing import NamedTuple
 
 from gbp.arrays import Floats, Ints
@@ -44,22 +43,6 @@ class Work(NamedTuple):
 
 
 @inlined
-def _compress(work: Work, n: int, rank: int) -> None:
-    """Make the F that start at ``live[:n]`` triangular, with the same F F' (Gram and Schmidt)."""
-    lines, live, L = work.lines, work.live, work.square
-    for i in range(n):
-        L[i, i] = norm = math.sqrt(lanes.dot(lines, live[i], live[i], rank))
-        for j in range(i + 1, n):
-            L[j, i] = 0.0
-            if norm > 1e-150:
-                L[j, i] = lanes.dot(lines, live[i], live[j], rank) / norm
-                lanes.subtract(lines, live[j], live[i], rank, L[j, i] / norm)
-        lanes.clear(lines, live[i], rank)
-        for j in range(i + 1):
-            lines[live[i] + j] = L[i, j]
-
-
-@inlined
 def _release(
     plan: Layout, work: Work, record: Record, residuals: Floats, c: int, start: int, stop: int
 ) -> None:
@@ -72,7 +55,7 @@ def _release(
                 work.live[n] = work.pivot[j] * work.stride + head
                 n += 1
         if rank > 2 * n:
-            _compress(work, n, rank)
+            lanes.triangularise(lines, work.live[:n], rank, work.square)
             rank = n
     for i in range(stop - 1, start - 1, -1):
         line, fate, factor = int(absorbed[i, 0]) * work.stride, int(absorbed[i, 2]), absorbed[i, 3]

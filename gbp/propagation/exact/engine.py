@@ -140,16 +140,17 @@ class ExactSolution:
 
     def marginals(self) -> tuple[Floats, Floats]:
         recorded, engine = self._recorded(False), self._engine
-        size = most_open(engine.layout, engine._sizes**2)
-        engine._require(size, "the marginals")
-        covariances = np.zeros_like(self._factors.V)
+        m, stride = engine.widest, lanes.padded(engine._sizes * 3 // 2)
+        moved = np.arange(m + 1) * stride.max()
+        size = int(moved[m]) + most_open(engine.layout, engine._sizes * stride)
+        engine._require(size + m * m, "the marginals")
+        at, rank = np.empty((2, len(stride)), dtype=np.int64)
+        work = downward.Work(
+            lanes.empty(size), moved, int(moved[m]), stride, at, rank, np.empty((m, m))
+        )
+        conditionals, covariances = recorded._record.conditionals, np.zeros_like(self._factors.V)
         downward.spread_covariances(
-            engine.layout,
-            recorded._record.conditionals,
-            self._values.shape[2],
-            np.empty(size),
-            np.empty_like(engine._sizes),
-            covariances,
+            engine.layout, conditionals, self._values.shape[2], work, covariances
         )
         return recorded.means, covariances
 

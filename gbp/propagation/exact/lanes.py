@@ -9,6 +9,7 @@ Numba's disk cache does not notice edits here: after one, delete the kernels' ``
 """
 
 import inspect
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -19,15 +20,17 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
-from gbp.arrays import Floats
+from gbp.arrays import Floats, Ints
+from gbp.jit import inlined
 
 LANES = 8
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Size = TypeVar("Size", int, Ints)
 _BLOCK = ir.VectorType(ir.DoubleType(), LANES)
 
 
-def padded(size: int) -> int:
+def padded(size: Size) -> Size:
     """`size`, rounded up to whole blocks."""
     return -(-size // LANES) * LANES
 
@@ -190,3 +193,21 @@ def _emit_dot(e: _Emitter, i: Any, j: Any, n: Any) -> Any:
 def dot(rows: Floats, i: int, j: int, n: int) -> float:
     """The inner product of the rows at i and j, summed in any order."""
     return float(rows[i : i + padded(n)] @ rows[j : j + padded(n)])
+
+
+@inlined
+def triangularise(rows: Floats, starts: Ints, n: int, L: Floats) -> None:
+    """Make the rows F at `starts` lower triangular, with the same F F' (Gram and Schmidt).
+
+    There are at most n of them. `L` is scratch, with a row and a column for each.
+    """
+    for i in range(len(starts)):
+        L[i, i] = norm = math.sqrt(dot(rows, starts[i], starts[i], n))
+        for j in range(i + 1, len(starts)):
+            L[j, i] = 0.0
+            if norm > 1e-150:
+                L[j, i] = dot(rows, starts[i], starts[j], n) / norm
+                subtract(rows, starts[j], starts[i], n, L[j, i] / norm)
+        clear(rows, starts[i], n)
+        for j in range(i + 1):
+            rows[starts[i] + j] = L[i, j]
