@@ -96,3 +96,24 @@ def test_rows_serve_gradients_and_a_short_memory(monkeypatch):
     assert isinstance(exact_pass(families, keep=True), ExactPass)
     monkeypatch.setattr(fronts, "memory_budget", lambda: 1000)
     assert isinstance(exact_pass(families), ExactPass)
+
+
+def test_a_small_clique_between_fronts_is_a_front():
+    families, *given = inputs(gbp.random_arg(40, 40, seed=7), gbp.Brownian(1.0))
+    engine = exact_pass(families)
+    assert np.diff(engine.rows.layout.ptr)[engine.fronts].min() < fronts.FRONT
+    solution = engine.solve(*given)
+    assert isinstance(solution, fronts.FrontalSolution)
+    assert value(solution) == pytest.approx(value(engine.rows.solve(*given)), rel=1e-12)
+
+
+def test_the_probes_have_the_covariance_of_the_fronts_variables():
+    families, *given = inputs(gbp.random_arg(8, 12), gbp.Brownian(1.0))
+    engine, n = exact_pass(families), len(families.observed)
+    below, diagonal = engine.below.solve(*given), np.zeros(n)
+    x = fronts._substitute(fronts._factor(engine, below.work, 1, diagonal), np.eye(n))
+    inside, (means, variances) = diagonal > 0, engine.rows.solve(*given).marginals()
+    covariance = x[inside, 1:] @ x[inside, 1:].T
+    assert x[inside, 0] == pytest.approx(means[inside].ravel(), rel=EXACT)
+    assert covariance.diagonal() == pytest.approx(variances[inside].ravel(), rel=EXACT)
+    assert diagonal[inside] == pytest.approx(np.linalg.inv(covariance).diagonal(), rel=EXACT)

@@ -10,8 +10,7 @@ import gbp
 from gbp.errors import TooLargeError
 from gbp.inference.problem import pose
 from gbp.propagation.exact import ExactPass
-from gbp.propagation.loopy import LoopyPass
-from gbp.propagation.loopy.algebra import LARGE
+from gbp.propagation.loopy import LoopyPass, algebra
 from gbp.propagation.loopy.gmres import Gmres
 from gbp.propagation.loopy.messages import regularise
 from gbp.propagation.loopy.paper import PaperRun
@@ -88,16 +87,25 @@ def test_a_clique_tree_is_exact(name):
 
 
 def test_large_beliefs_are_factored_by_lapack():
-    families, *inputs = arg_inputs(LARGE // 3)
+    families, *inputs = arg_inputs(algebra.LARGE // 3)
     loopy = LoopyPass(families, graph="cliquetree").solve(*inputs)
     assert value(loopy) == pytest.approx(value(ExactPass(families).solve(*inputs)), rel=EXACT)
     state = loopy._state
     largest = np.diff(state.layout.h_ptr).argmax()
-    assert state.plan.largest >= LARGE
+    assert state.plan.largest >= algebra.LARGE
     last = state.layout.K_ptr[largest + 1] - 1
     for spoilt in (0.0, np.nan, np.inf):
         state.K[last] = spoilt
         assert state.factorise() == largest
+
+
+def test_lapack_is_given_the_beliefs_that_the_kernel_leaves(monkeypatch):
+    families, *inputs = arg_inputs(2)
+    state, sizes = LoopyPass(families, graph="cliquetree").solve(*inputs)._state, []
+    monkeypatch.setattr(algebra, "LARGE", 4)
+    monkeypatch.setattr(algebra, "cholesky_large", lambda size, K, L: sizes.append(size) or True)
+    state.factorise()
+    assert sizes == [size for size in np.diff(state.layout.h_ptr) if size >= 4] != []
 
 
 @pytest.mark.parametrize("seed", range(8))
