@@ -108,7 +108,7 @@ def test_a_small_clique_between_fronts_is_a_front():
 
 
 def test_the_probes_have_the_covariance_of_the_fronts_variables():
-    families, *given = inputs(gbp.random_arg(20, 30), gbp.Brownian(1.0))
+    families, *given = inputs(gbp.random_arg(20, 30), gbp.Brownian(1.0, root={"variance": 1.0}))
     engine, n = exact_pass(families), len(families.observed)
     below, diagonal = engine.below.solve(*given), np.zeros(n)
     x = fronts._substitute(fronts._factor(engine, below.work, 1, diagonal), np.eye(n))
