@@ -110,8 +110,9 @@ def _credit(
     p, d = out.omega.shape[1], out.omega.shape[2]
     for i in range(p):
         rows[i] = int(record.absorbed[start + i, 0]) * work.stride
-    for i in range(p - 1, 0, -1):  # undo the multiplication by inv(L)
-        for j in range(i):
+    for step in range(p - 2, -1, -1):  # undo the multiplication by inv(L)
+        for later in range(step + 1, p):
+            i, j = int(record.slopes[v, later, later]), int(record.slopes[v, step, step])
             lanes.subtract(lines, rows[j], rows[i], head + rank, record.slopes[v, i, j])
     for i in range(p):
         line = rows[i]

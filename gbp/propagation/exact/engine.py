@@ -15,6 +15,9 @@ from gbp.models.factors import Factors, Families
 from gbp.propagation.exact import adjoint, downward, lanes, upward
 from gbp.propagation.exact.layout import lay_out, most_open
 
+DELAYS = 12
+"""The most times that one pass is planned again, to avoid steep conditionals."""
+
 _ADVICE = 'use the loopy approximation (--method loopy, or method="loopy")'
 LOG_ROOT_2PI = math.log(2 * math.pi) / 2
 _NO_RECORD = upward.Record(np.empty(0), np.empty((0, 1, 1)), np.empty((0, 5)), np.empty((0, 4)))
@@ -51,12 +54,24 @@ class ExactPass:
         unsent = int((self._sizes - own)[tree.parent < 0].sum())
         self._rows = most_open(self.layout, self._sizes) + unsent + p
         self._coefficients = int(own @ (2 * self._sizes - own + 1)) // 2
+        self._delayed: ExactPass | None = None  # the last plan that was made to avoid steep slopes
         self._rotations = 0  # the most in any pass so far, to size the record of the next
         self._require(self._rows * self.widest + 3 * n * p * p, "the exact pass")
 
     def solve(self, factors: Factors, values: Floats) -> "ExactSolution":
         """Pass messages to the last clique. Raises `InputError` if there is no likelihood."""
-        return ExactSolution(self, factors, values, self.keep, self.keep)
+        engine = self._delayed or self
+        solution = ExactSolution(engine, factors, values, self.keep, self.keep)
+        for _ in range(DELAYS):
+            if not len(solution.steep):
+                break
+            try:
+                order = _delay(engine.tree.order, solution.steep // factors.V.shape[1])
+                self._delayed = engine = ExactPass(self.families, order=order, keep=self.keep)
+            except TooLargeError:
+                break
+            solution = ExactSolution(engine, factors, values, self.keep, self.keep)
+        return solution
 
     def _require(self, numbers: int, what: str) -> None:
         if numbers > 2**19:  # asking for the budget takes longer than a small pass
@@ -72,9 +87,11 @@ class ExactPass:
             np.empty(self._rows, dtype=np.int64),
             np.full(len(self.layout.place), -1),
             np.empty(p, dtype=np.int64),
+            np.empty(p, dtype=np.int64),
             np.empty((p, p)),
+            np.empty((self._variables, 2), dtype=np.int64),
             np.empty((n * p - self._variables + self._rows, columns)),
-            np.zeros(6, dtype=np.int64),
+            np.zeros(7, dtype=np.int64),
             np.array([1.0, 0.0]),
         )
 
@@ -107,8 +124,20 @@ def _clique_tree(families: Families, order: Ints | None) -> CliqueTree:
     return clique_tree(scopes, order[~families.observed[order].all(axis=1)])
 
 
+def _delay(order: Ints, pairs: Ints) -> Ints:
+    """The order with the first node of each pair moved to just after the second.
+
+    This is pivoting. A row of little or no variance must not be solved for a variable on which it
+    barely depends, such as a parent whose gamma is 1e-9.
+    """
+    position = np.empty(order.max() + 1)
+    position[order] = np.arange(len(order))
+    np.maximum.at(position, pairs[:, 0], position[pairs[:, 1]] + 0.5)
+    return order[np.argsort(position[order], kind="stable")]
+
+
 class ExactSolution:
-    """One exact pass. See `Solution`."""
+    """One exact pass. See `Solution`, and `upward.Work` for `steep`."""
 
     def __init__(
         self,
@@ -127,6 +156,7 @@ class ExactSolution:
         counts, (product, logarithm) = work.counts.tolist(), work.jacobian.tolist()
         engine._rotations = max(engine._rotations, counts[upward.ROTATIONS])
         self.residuals = work.residuals[: counts[upward.RESIDUALS]]
+        self.steep = work.steep[: counts[upward.STEEPS]]
         self.constant = -len(self.residuals) * LOG_ROOT_2PI - math.log(product) - logarithm
         if status != upward.DONE or not math.isfinite(self.constant + self.residuals.sum()):
             raise InputError(self._explain(status, counts[upward.WHERE]) if explain else "")

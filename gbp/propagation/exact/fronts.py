@@ -98,7 +98,7 @@ class FrontalSolution:
             x = _substitute(conditionals, engine.probes)
             # A probe has the covariance inv(K), so this estimates eps sum(K_jj inv(K)_jj).
             error = np.finfo(float).eps * np.mean(diagonal @ x[:, columns:] ** 2)
-        if not error <= engine.budget:
+        if len(below.steep) or not error <= engine.budget:
             raise _Inaccurate
         # At the mode, the rows' own misfits give the quadratic term without cancellation.
         misfits = np.zeros((len(below.work.variance), columns))

@@ -1,6 +1,6 @@
 """The exact pass in plain NumPy, to read beside docs/mathematics.md and to test the kernel against.
 
-It leaves out only the kernel's guards against overflow.
+It leaves out the kernel's guards against overflow, and its watch for steep conditionals.
 """
 
 from collections.abc import Iterator
@@ -63,13 +63,15 @@ def factor_rows(families: Families, factors: Factors, values: Floats, v: int) ->
     for e in range(families.parent_ptr[v], families.parent_ptr[v + 1]):
         A[:, families.parent[e]] -= factors.q[e]
     b, V = factors.omega[v, :, 0] - values[v, :, 0], factors.V[v].copy()
-    for i in range(p):
-        exact = V[i, i] <= p * CANCELLED * factors.V[v, i, i]
+    whole, rest = np.maximum(V.diagonal(), np.finfo(float).tiny), list(range(p))
+    while rest:
+        rest.remove(i := max(rest, key=lambda i: V[i, i] / whole[i]))
+        exact = V[i, i] <= p * CANCELLED * whole[i]
         yield Row(A[i].ravel(), b[i], 0.0 if exact else V[i, i])
         if not exact:
-            slopes = V[i + 1 :, i] / V[i, i]
+            slopes = V[rest, i] / V[i, i]
             for array in (A, b, V):
-                array[i + 1 :] -= np.multiply.outer(slopes, array[i])
+                array[rest] -= np.multiply.outer(slopes, array[i])
 
 
 def collect(families: Families, plan: Layout, factors: Factors, values: Floats) -> list[Belief]:

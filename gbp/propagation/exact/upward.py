@@ -24,6 +24,12 @@ CANCELLED_EXACT = 1e-11
 NEGLIGIBLE = 1e150
 """A pivot with a larger variance would say nothing of its variable, and could overflow."""
 
+POOR_PIVOT = 0.01
+"""If the earlier traits leave a trait less than this share of its variance, another goes first."""
+
+STEEP = 256.0
+"""A conditional with a larger slope magnifies rounding errors: its variable went too early."""
+
 RESCALE = 1e60
 """A row whose variance grows past this is scaled down."""
 
@@ -36,7 +42,9 @@ class Work(NamedTuple):
         variance: each row's s.
         spare: a stack of the rows that are not in use.
         pivot: per column, its pivot row or -1.
-        fresh, ldl: (p,) and (p, p) scratch, for the rows of one factor.
+        fresh, order, left: (p,), (p,) and (p, p) scratch: one factor's rows, the order in which
+            they are whitened, and what is left of their covariance.
+        steep: (variables, 2) each variable whose conditional is `STEEP`, and on which other.
         residuals: (at least as many as there are, c) the whitened residuals.
         counts: indexed by RESIDUALS, ROTATIONS and so on; zero at the start.
         jacobian: a number by which the likelihood is divided, as in `_divide`; (1, 0) at the start.
@@ -48,13 +56,15 @@ class Work(NamedTuple):
     spare: Ints
     pivot: Ints
     fresh: Ints
-    ldl: Floats
+    order: Ints
+    left: Floats
+    steep: Ints
     residuals: Floats
     counts: Ints
     jacobian: Floats
 
 
-RESIDUALS, ROTATIONS, ABSORBED, SPARE, TOUCHED, WHERE = range(6)
+RESIDUALS, ROTATIONS, ABSORBED, SPARE, TOUCHED, STEEPS, WHERE = range(7)
 
 
 class Record(NamedTuple):
@@ -63,7 +73,7 @@ class Record(NamedTuple):
     Attributes:
         conditionals: the pivots that were integrated out: each one's s, its a on the clique's later
             columns, then its b.
-        slopes: (N, p, p) below the diagonal, L of each node's ``V = L D L'``.
+        slopes: (N, p, p) L of each node's ``V = L D L'``, with the order on its diagonal.
         rotations: (pivot row, u, v, w, z): the pivot became ``u pivot + v row``, and the row
             ``w pivot + z row``. Those that do not fit are only counted.
         absorbed: (row, the end of its rotations, the column that it became the pivot of or -1 - its
@@ -109,21 +119,44 @@ def _free_row(work: Work, r: int, span: int) -> None:
 
 @inlined
 def _whiten(work: Work, record: Record, V: Floats, v: int, span: int) -> None:
-    """Multiply the fresh rows by inv(L), where ``V[v] = L D L'``. D and L go to `work.ldl`."""
-    ldl, p = work.ldl, len(work.ldl)
+    """Multiply the fresh rows by inv(L), where ``V[v] = L D L'``. D is left on `work.left`."""
+    left, order, p = work.left, work.order, len(work.order)
     for i in range(p):
-        variance, row = V[v, i, i], work.fresh[i] * work.stride
-        for j in range(i):
-            total = V[v, i, j]
-            for k in range(j):
-                total -= ldl[k, i] * ldl[j, k]
-            ldl[j, i] = total  # above the diagonal, (L D)'
-            ldl[i, j] = slope = total / ldl[j, j] if ldl[j, j] > 0 else 0.0
-            variance -= slope * total
+        order[i] = i
+        for j in range(p):
+            left[i, j] = V[v, i, j]
+    for step in range(p):
+        j = order[step]
+        if left[j, j] < POOR_PIVOT * V[v, j, j]:
+            for k in range(step + 1, p):
+                i = order[k]
+                if V[v, i, i] > 0 and left[i, i] / V[v, i, i] > left[j, j] / V[v, j, j]:
+                    order[step], order[k], j = i, j, i
+        if left[j, j] < p * CANCELLED * V[v, j, j]:
+            left[j, j] = 0.0
+        for k in range(step + 1, p):
+            i = order[k]
+            slope = left[i, j] / left[j, j] if left[j, j] > 0 else 0.0
+            for other in range(p):
+                left[i, other] -= slope * left[j, other]
+            row = work.fresh[i] * work.stride
             lanes.subtract(work.rows, row, work.fresh[j] * work.stride, span, slope)
             if len(record.slopes):
                 record.slopes[v, i, j] = slope
-        ldl[i, i] = 0.0 if variance < p * CANCELLED * V[v, i, i] else variance
+        if len(record.slopes):
+            record.slopes[v, step, step] = j
+
+
+@inlined
+def _note_steep(plan: Layout, work: Work, p: int, a: int, j: int, end: int) -> None:
+    """List column j with the last column of its trait on which its pivot, at `a`, is steep."""
+    for k in range(end - 1, j, -1):
+        if abs(work.rows[a + plan.place[k]]) > STEEP:
+            first, second = plan.variable[j], plan.variable[k]
+            if (first - second) % p == 0:  # between traits, a slope depends on their units
+                n = work.counts[STEEPS]
+                work.steep[n, 0], work.steep[n, 1], work.counts[STEEPS] = first, second, n + 1
+                return
 
 
 @inlined
@@ -224,7 +257,7 @@ def collect(
             if p > 1:
                 _whiten(work, record, V, v, columns + plan.reach[first])
             for i in range(p):
-                s = work.ldl[i, i] if p > 1 else V[v, 0, 0]
+                s = work.left[i, i] if p > 1 else V[v, 0, 0]
                 if not _absorb(plan, work, record, columns, work.fresh[i], s, first, end):
                     return SINGULAR
 
@@ -233,8 +266,9 @@ def collect(
             if r < 0:
                 work.counts[WHERE] = plan.variable[j]
                 return IMPROPER
+            b = r * work.stride
+            _note_steep(plan, work, p, b + columns, j, end)
             if len(record.conditionals):
-                b = r * work.stride
                 record.conditionals[kept] = work.variance[r]
                 for k in range(1, end - j):
                     record.conditionals[kept + k] = rows[b + columns + place[j + k]]

@@ -1,0 +1,72 @@
+"""Rows of little variance must not be solved for a variable on which they barely depend."""
+
+from itertools import permutations
+
+import numpy as np
+import pytest
+
+import gbp
+from baselines.precise import Precise
+from gbp.errors import TooLargeError
+from gbp.propagation.exact import ExactPass, engine
+from tests.propagation.loopy_problems import engine_inputs
+from tests.properties.tolerances import ROUNDING, assert_close
+
+TRAITS = {"taxon": ["a", "b", "c"], "x": [1.0, 2.5, -0.7], "y": [0.3, -1.0, 4.0]}
+SIGMA = np.array([[1.0, 0.4], [0.4, 2.0]])
+
+
+def with_a_faint_parent(gamma, model):
+    network = gbp.parse_network(
+        f"((a:1,(b:0.7)#H:0::{1 - gamma!r})u:0.6,(#H:1::{gamma!r},c:1.3)v:0.9)r;"
+    )
+    want = Precise(network.edges(), TRAITS)(model.to_dict())
+    return want, *engine_inputs(network, TRAITS, model)
+
+
+def value(solution):
+    return solution.constant - np.sum(solution.residuals**2) / 2
+
+
+@pytest.mark.parametrize("gamma", [1e-3, 1e-6, 1e-10, 1e-14])
+def test_every_order_keeps_its_digits_beside_a_tiny_gamma(gamma):
+    want, families, *inputs = with_a_faint_parent(gamma, gbp.Brownian(SIGMA, 0.3, trend=1.0))
+    latent = np.flatnonzero(~families.observed[:, 0])
+    solutions = [
+        ExactPass(families, order=np.array(o)).solve(*inputs) for o in permutations(latent)
+    ]
+    for solution in solutions:
+        assert not len(solution.steep)
+        assert_close(value(solution), want, ROUNDING)
+        for got, first in zip(solution.marginals(), solutions[0].marginals(), strict=True):
+            assert_close(got, first, ROUNDING)
+
+
+def steep_plan():
+    _, families, *inputs = with_a_faint_parent(1e-6, gbp.Brownian(SIGMA))
+    nodes = range(len(families.observed))
+    order = sorted(nodes, key=lambda node: families.describe(node) != "v")
+    return ExactPass(families, order=np.array(order)), inputs
+
+
+def test_the_new_order_is_kept_for_the_next_pass():
+    plan, inputs = steep_plan()
+    first, second = plan.solve(*inputs), plan.solve(*inputs)
+    assert first._engine is second._engine is not plan
+
+
+def test_the_first_answer_stands_if_the_new_order_would_not_fit(monkeypatch):
+    def refuse(*_):
+        raise TooLargeError("no room")
+
+    plan, inputs = steep_plan()
+    monkeypatch.setattr(engine, "require_memory", refuse)
+    assert len(plan.solve(*inputs).steep)
+
+
+def test_traits_in_different_units_are_not_taken_for_steep():
+    units = np.array([1e6, 1.0])
+    _, families, *inputs = with_a_faint_parent(0.4, gbp.Brownian(SIGMA * np.outer(units, units)))
+    inputs[0].q[:, 0, 1] = 1e5
+    plan = ExactPass(families)
+    assert plan.solve(*inputs)._engine is plan
