@@ -36,3 +36,28 @@ VARIANCE_ABOVE_A_TINY_GAMMA = Case(
     {"taxon": ["t7", "t8", "t9", "t10", "t11", "t12"], "y1": [0.0] * 6},
     {"model": "bm", "mu": [0.0], "root": "fixed", "sigma": [[0.5]]},
 )
+
+# Close to this singular root variance, L D L' needs pivoting.
+SECOND_TRAIT_FOLLOWS_THE_FIRST = Case(
+    "(t1:1.0,t2:1.0)r;",
+    {"taxon": ["t1", "t2"]} | dict.fromkeys(["y1", "y2", "y3"], (0.0, 0.0)),
+    {
+        "model": "bm",
+        "mu": [0.0, 0.0, 0.0],
+        "root": {"variance": [[1.25, -1.25, 0.25], [-1.25, 1.25, -0.25], [0.25, -0.25, 0.25]]},
+        "sigma": [[0.5, 0.0, 0.0], [0.0, 0.5, 0.0], [0.0, 0.0, 0.5]],
+    },
+)
+
+# So does the loopy pass, close to a root variance of zero in the first trait.
+FIRST_TRAIT_FIXED_AT_THE_ROOT = Case(
+    "((((((((t9:1,t10:1,t11:1,t12:1)#H7:1::0.5)#H6:1::0.5,#H7:1::0.5)#H5:1::0.5,#H6:1::0.5)"
+    "#H4:1::0.5,#H5:1::0.5)#H3:1::0.5,#H4:1::0.5)#H2:1::0.5,#H3:1::0.5)n1:1,#H2:1::0.5,t8:1)r;",
+    {"taxon": ["t8", "t9", "t10", "t11", "t12"], "y1": [0.0] * 5, "y2": [0.0] * 5},
+    {
+        "model": "bm",
+        "mu": [0.0, 0.0],
+        "root": {"variance": [[0.0, 0.0], [0.0, 0.25]]},
+        "sigma": [[0.500064, 6.4e-05], [6.4e-05, 0.500064]],
+    },
+)

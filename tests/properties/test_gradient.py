@@ -1,11 +1,12 @@
 """The analytic gradient is the derivative of the value, for every parameter of every model."""
 
 import numpy as np
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import gbp
-from gbp.strategies import cases
+from gbp.strategies import Case, cases
+from tests.properties import found
 from tests.properties.problems import TANGLED, WITH_SHORT_EDGES, units
 from tests.properties.tolerances import CALIBRATED, DIFFERENCE, assert_close
 
@@ -60,13 +61,23 @@ def assert_gradient_matches_differences(like, case, seed, tolerance):
     assert_close(got, want, tolerance, max(abs(value), 1.0))
 
 
+@example(found.SECOND_TRAIT_FOLLOWS_THE_FIRST, 0)
 @given(cases(WITH_SHORT_EDGES), st.integers(0, 2**32))
 def test_the_gradient_matches_finite_differences(case, seed):
     like = gbp.Likelihood(case.network, case.traits, shortcut=False)
     assert_gradient_matches_differences(like, case, seed, DIFFERENCE)
 
 
+@example(found.FIRST_TRAIT_FIXED_AT_THE_ROOT, 0)
 @given(cases(TANGLED, models=["bm", "ou", "eb", "lambda"], max_traits=2), st.integers(0, 2**32))
 def test_the_gradient_of_the_factored_energy_matches_finite_differences(case, seed):
     like = gbp.Likelihood(case.network, case.traits, "loopy", graph="bethe", shortcut=False)
     assert_gradient_matches_differences(like, case, seed, CALIBRATED)
+
+
+def test_the_gradient_of_the_factored_energy_follows_a_singular_noise_as_it_turns():
+    base = found.FIRST_TRAIT_FIXED_AT_THE_ROOT
+    traits = base.traits | {"y1": [1.0, 0.2, -1.0, 0.7, 2.0], "y2": [0.5, None, 1.0, -2.0, 0.1]}
+    case = Case(base.newick, traits, base.params | {"noise": [[1.0, 0.5], [0.5, 0.25]]})
+    like = gbp.Likelihood(case.network, case.traits, "loopy", graph="bethe", shortcut=False)
+    assert_gradient_matches_differences(like, case, 0, CALIBRATED)

@@ -10,7 +10,7 @@ from gbp.clusters import ClusterGraph
 from gbp.errors import ConvergenceError
 from gbp.models.factors import Factors
 from gbp.propagation.loopy import root
-from gbp.propagation.loopy.sparse import Sparse, block_diagonal
+from gbp.propagation.loopy.sparse import Sparse, block_diagonal, csr
 from gbp.propagation.loopy.state import State
 
 
@@ -90,7 +90,7 @@ class LoopySolution:
     def gradient(self, weights: Floats) -> Factors:
         """As in `Solution`: the expected derivatives of the log factors, given the beliefs.
 
-        In a direction of zero variance, the derivatives with respect to V and q lack the part
+        Within directions of zero variance, the derivatives with respect to V and q lack the part
         that comes from covariances. No edge of length zero has a V or q that varies.
         """
         state, rows = self._state, self._state.rows
@@ -102,10 +102,37 @@ class LoopySolution:
         means, force = self._means() @ weights, self._forces(self._misfit @ weights)
         excess = state.covariances(rows.A, np.arange(n)) - np.eye(p)
         d_V = (force @ _flip(force) + _flip(whiten) @ excess @ whiten) / 2
+        across = _flip(rows.unmix) @ self._across() @ whiten
+        d_V += (across + _flip(across)) / 2
         pairs = np.column_stack([child, n + parent])[:, :, None] * p + np.arange(p)
         joint = state.covariances(_stack(rows.A, rows.T)[pairs.ravel()], child)
         d_q = force[child] @ _flip(means[parent]) + _flip(whiten[child]) @ joint[:, :p, p:]
         return Factors(d_q, force[:, :, :d], d_V, rows.flat_root)
+
+    def _across(self) -> Floats:
+        """(N, p, p) the covariance of the force on each exact row with its factor's other rows.
+
+        It is what a singular V gains when its null directions turn.
+        """
+        state, rows = self._state, self._state.rows
+        (n, p), (solved, pivots) = rows.free.shape, rows.pivots
+        live, across = np.abs(rows.whiten).sum(axis=2) > 0, np.zeros((n * p, p))
+        exact = np.flatnonzero(~live.ravel()[solved] & live.any(axis=1)[solved // p])
+        if len(exact):
+            from scipy.sparse.linalg import spsolve
+
+            system = (block_diagonal(rows.unmix)[solved] @ rows.B)[:, pivots]
+            shape = len(solved), len(exact) + 1  # SciPy would return a single column as an array
+            pushes = csr((np.ones(len(exact)), (exact, np.arange(len(exact)))), shape)
+            moves = spsolve(system.tocsc(), pushes.tocsc())
+            effect = (block_diagonal(rows.whiten) @ rows.B[:, pivots] @ moves).tocoo()
+            kept = ~np.isin(effect.row, solved)
+            moved, pushed = effect.row[kept], solved[exact[effect.col[kept]]]
+            own = pushed[:, None] // p * p + np.arange(p)
+            joint = state.covariances(rows.A[np.column_stack([moved, own]).ravel()], moved // p)
+            excess = joint[:, 0, 1:] - (moved[:, None] == own)
+            np.subtract.at(across, pushed, effect.data[kept, None] * excess)
+        return across.reshape(n, p, p)
 
     def _means(self) -> Floats:
         if np.isnan(self.constant):

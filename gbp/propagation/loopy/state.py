@@ -62,9 +62,16 @@ class State:
         return h
 
     def covariances(self, functions: Sparse, factors: Ints) -> Floats:
-        """(len(factors), m, m) covariances of each m linear `functions`, in a factor's cluster."""
+        """(len(factors), m, m) covariances of each m linear `functions`, in a factor's cluster.
+
+        Variables that are not in that cluster are left out.
+        """
         cluster, m = self.plan.home[factors], functions.shape[0] // max(len(factors), 1)
         ptr, positions, values = self._locate(functions, np.repeat(cluster, m))
+        if len(values):
+            values = values * (
+                self.plan.variables.take(positions, mode="clip") == functions.indices
+            )
         work, out = np.empty((m, self.plan.largest)), np.empty((len(factors), m, m))
         h_ptr, K_ptr = self.layout[:2]
         algebra.covariances(ptr, positions, values, cluster, h_ptr, K_ptr, self.L, work, out)
