@@ -13,6 +13,7 @@ from typing import Any, TextIO
 
 from gbp.errors import InputError
 from gbp.io import printable
+from gbp.io.output import require_plain_name
 from gbp.models import Model
 
 _INPUTS = ("network", "table", "params", "graph", "regimes", "known_noise", "root_variance")
@@ -36,6 +37,7 @@ def check_outputs(args: argparse.Namespace, *paths: str | None) -> None:
             raise InputError(f"{path!r}: cannot write the file: expected a file, not a folder")
         if os.path.exists(path) and not os.path.isfile(path):
             continue  # a device or a pipe is written directly, and holds nothing to lose
+        require_plain_name(path)
         if (target := os.path.realpath(path)) in targets:
             raise InputError(f"{path} is named for two outputs; choose another name for one")
         targets.add(target)

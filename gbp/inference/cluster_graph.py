@@ -16,6 +16,7 @@ from gbp.clusters import (
 )
 from gbp.errors import InputError
 from gbp.inference.describe import require_count
+from gbp.inference.problem import require_network
 from gbp.network import Network
 
 if TYPE_CHECKING:
@@ -107,6 +108,7 @@ def cluster_graph(
     Raises:
         InputError: if k is too small, or no cluster contains some node with its parents.
     """
+    require_network(network)
     n, p = network.n_nodes, require_count("traits", traits)
     scopes = family_scopes(network.parent_ptr, network.parent)
     numbered = None if clusters is None else number_clusters(network, clusters)

@@ -7,6 +7,7 @@ from typing import Any
 from gbp.clusters import family_scopes, join_graph, min_fill, spanning_trees
 from gbp.clusters.rule import k_by_rule, largest_exact_k
 from gbp.errors import InputError
+from gbp.inference.problem import require_network
 from gbp.network import Network
 from gbp.network.structure import is_treechild, level
 
@@ -73,6 +74,7 @@ def describe(network: Network, traits: int = 1, *, kstar_limit: int | None = Non
             needs to know, if that is more). By default 100 on networks of over 10,000 nodes, whose
             cliques may have thousands, and no limit on others.
     """
+    require_network(network)
     p, n = require_count("traits", traits), network.n_nodes
     if kstar_limit is None:
         kstar_limit = n if n <= _FEW_NODES else _LARGE_CLIQUE

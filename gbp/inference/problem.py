@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gbp.arrays import Floats
-from gbp.errors import InputError, listing
+from gbp.errors import InputError, listing, warn
 from gbp.io import TipData, match_traits
 from gbp.models import Model
 from gbp.models.base import Params, Pullback
@@ -127,14 +127,19 @@ def model_columns(model: Model) -> tuple[str, ...] | None:
     return None if model.traits is None else (*model.traits, *model.slopes)
 
 
-def select_data(
-    network: Network, traits: Any, columns: tuple[str, ...] | None, drop_unmatched: bool
-) -> TipData:
-    """The rows matched to their tips, with these columns in this order, or else all of them."""
+def require_network(network: object) -> None:
+    """Raise `InputError` if given something else, such as a file's name."""
     if not isinstance(network, Network):
         raise InputError(
             f"expected a network, got {network!r:.60}; use read_network or parse_network"
         )
+
+
+def select_data(
+    network: Network, traits: Any, columns: tuple[str, ...] | None, drop_unmatched: bool
+) -> TipData:
+    """The rows matched to their tips, with these columns in this order, or else all of them."""
+    require_network(network)
     return match_traits(network, traits, columns=columns, drop_unmatched=drop_unmatched)
 
 
@@ -156,6 +161,8 @@ def pose(
     data = model_data(network, traits, model, drop_unmatched)
     problem = Problem(network, data, noise=model.noise is not None, centre=centre)
     problem.check(model)
+    if not len(problem.rows):
+        warn(str(problem.error("every value is missing, so the result owes nothing to the data")))
     return problem
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from gbp.arrays import Floats, Ints
 from gbp.errors import InputError, warn
+from gbp.inference.problem import require_network
 from gbp.io import Traits
 from gbp.jit import lean_kernel
 from gbp.models import Model, as_model
@@ -20,6 +21,7 @@ def simulate(
     Each taxon gets `individuals` rows, which differ by the model's `noise`. Traits take the
     model's names for them, or else ``trait1``, ``trait2`` and so on.
     """
+    require_network(network)
     model = as_model(model)
     if count(individuals, "individuals", least=1) > 1 and model.noise is None:
         raise InputError("several individuals of a taxon need a model with noise")

@@ -58,14 +58,24 @@ def write_csv(
     """Write a table as CSV, with numbers in full and None or NaN as ``NA``.
 
     Text that a spreadsheet would run as a formula gets a leading apostrophe, which
-    `read_traits` removes.
+    `read_traits` removes. A file named ``.tsv`` gets tabs in place of commas.
     """
+
+    def lines(separator: str) -> Iterator[str]:
+        return (separator.join(map(_cell, row)) + "\n" for row in chain([header], rows))
+
     if isinstance(path_or_stream, str | os.PathLike):
+        require_plain_name(path_or_stream)
         with replace_file(path_or_stream) as file:
-            write_csv(file, header, rows)
+            file.writelines(lines("\t" if Path(path_or_stream).suffix.lower() == ".tsv" else ","))
     else:
-        lines = (",".join(map(_cell, row)) + "\n" for row in chain([header], rows))
-        path_or_stream.writelines(lines)
+        path_or_stream.writelines(lines(","))
+
+
+def require_plain_name(path: FilePath) -> None:
+    """Refuse a name that promises a workbook or an archive, which we do not write."""
+    if (suffix := Path(path).suffix).lower() in (".xlsx", ".xls", ".ods", ".gz", ".zip"):
+        raise InputError(f"{path}: cannot write {suffix} files: choose a name for plain text")
 
 
 def _cell(value: Any) -> str:

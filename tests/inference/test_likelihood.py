@@ -152,3 +152,17 @@ def test_a_clique_tree_too_large_for_memory_names_the_loopy_method(monkeypatch):
     monkeypatch.setenv("PHYLOGBP_MEMORY_GB", "0.005")
     with pytest.raises(gbp.InputError, match="--method loopy"):
         gbp.loglik(network, traits, model)
+
+
+def test_a_table_without_any_value_gets_a_warning():
+    with pytest.warns(gbp.InputWarning, match="every value is missing"):
+        nothing = {"taxon": NETWORK.taxa, "x": np.full(len(NETWORK.taxa), np.nan)}
+        assert gbp.loglik(NETWORK, nothing, gbp.Brownian(1.0)) == pytest.approx(0.0, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    "call", [gbp.describe, gbp.cluster_graph, lambda name: gbp.simulate(name, gbp.Brownian(1.0))]
+)
+def test_a_files_name_is_not_a_network(call):
+    with pytest.raises(gbp.InputError, match="use read_network"):
+        call("network.nwk")

@@ -5,6 +5,7 @@ import io
 
 import pytest
 
+import gbp
 from gbp.errors import InputError
 from gbp.io import printable, read_json, replace_file, write_csv
 from tests.io.samples import write
@@ -51,3 +52,12 @@ def test_read_json(tmp_path):
     for text, message in faults.items():
         with pytest.raises(InputError, match=f"input.*{message}"):
             read_json(write(tmp_path, text))
+
+
+def test_a_table_is_what_its_name_promises(tmp_path):
+    traits = {"taxon": ["a", "b"], "x": [1.5, 2.0]}
+    gbp.write_traits(traits, tmp_path / "t.TSV")
+    assert (tmp_path / "t.TSV").read_text() == "taxon\tx\na\t1.5\nb\t2.0\n"
+    with pytest.raises(gbp.InputError, match=r"cannot write \.xlsx files"):
+        gbp.write_traits(traits, tmp_path / "t.xlsx")
+    assert not (tmp_path / "t.xlsx").exists()

@@ -8,7 +8,7 @@ import numpy as np
 
 from gbp.errors import ConvergenceError, InputError
 from gbp.inference.fitting.estimator import Estimator
-from gbp.inference.fitting.spec import Progress
+from gbp.inference.fitting.spec import Estimate, Progress
 from gbp.inference.parallel import run_tasks
 from gbp.inference.simulation import draw
 from gbp.models import Model
@@ -25,27 +25,31 @@ def intervals(
     seed: int,
     progress: Progress | None,
     **where: Any,
-) -> tuple[Params, int]:
-    """95% percentile intervals laid out like the parameters, and how many replicates converged.
+) -> tuple[Params, int, int]:
+    """95% percentile intervals, laid out like the parameters.
 
+    Also returns how many replicates converged, and how many of those are at a bound.
     Each replicate has its own seed, so the result does not depend on `where` they run.
     """
     batches = [range(i, min(i + _BATCH, replicates)) for i in range(0, replicates, _BATCH)]
-    found: dict[int, Params | None] = {}
+    found: dict[int, Estimate | None] = {}
     for batch in run_tasks(partial(_refit, estimator, model, seed), batches, **where):
         found |= batch
         if progress:
             progress("bootstrapping", len(found), replicates)
-    good = [params for _, params in sorted(found.items()) if params is not None]
+    good = [estimate for _, estimate in sorted(found.items()) if estimate is not None]
     if not good:
-        return {}, 0
+        return {}, 0, 0
     known = set() if estimator.spec.estimates_noise else {"noise"}
-    return _percentiles(good, _NOT_ESTIMATED | known), len(good)
+    ends = _percentiles([estimate.params for estimate in good], _NOT_ESTIMATED | known)
+    return ends, len(good), sum(bool(estimate.warnings) for estimate in good)
 
 
-def _refit(estimator: Estimator, model: Model, seed: int, batch: range) -> dict[int, Params | None]:
+def _refit(
+    estimator: Estimator, model: Model, seed: int, batch: range
+) -> dict[int, Estimate | None]:
     problem = estimator.problem
-    found: dict[int, Params | None] = {}
+    found: dict[int, Estimate | None] = {}
     effects = estimator.predictors @ np.array([*model.slopes.values()])
     for i in batch:
         values = draw(problem.network, model, problem.tips, np.random.default_rng([seed, i]))
@@ -55,7 +59,7 @@ def _refit(estimator: Estimator, model: Model, seed: int, batch: range) -> dict[
         except (InputError, ConvergenceError):
             found[i] = None
         else:
-            found[i] = estimate.params if estimate.converged else None
+            found[i] = estimate if estimate.converged else None
     return found
 
 

@@ -11,6 +11,22 @@ NEAR = 1e-6
 """An estimate this near to a bound, relative to the data's variance or the height, is at it."""
 
 
+UNBOUNDED = (
+    "with several optima, the restricted likelihood grows without bound as alpha goes to 0, and "
+    "these data give it no other peak: fit by maximum likelihood instead"
+)
+
+
+def escapes(spec: Spec, params: Params, height: float) -> bool:
+    """Whether a REML fit has run off to where the regimes' optima have no effect on the data."""
+    alphas = (in_regime(params, r)["alpha"] for r in spec.owners("alpha"))
+    return spec.reml and spec.has_several_optima and any(_is_nil(a, height) for a in alphas)
+
+
+def _is_nil(alpha: Floats, height: float) -> bool:
+    return bool(np.linalg.eigvals(alpha).real.min() * height < NEAR)
+
+
 def at_bounds(problem: Problem, spec: Spec, params: Params, height: float) -> list[str]:
     """Say which estimates are at a bound, and what that means."""
     spread = np.sqrt(np.nanvar(problem.rows, axis=0))
@@ -33,10 +49,11 @@ def at_bounds(problem: Problem, spec: Spec, params: Params, height: float) -> li
         if key == "noise" and spec.estimates_noise and singular(value):
             return "0 in some direction: the data show no measurement error in it"
         if key == "alpha":
-            speeds = np.linalg.eigvals(value).real
-            if speeds.min() * height < NEAR:
+            if _is_nil(value, height) and spec.has_several_optima:
+                return "0 in some direction: the regimes' theta cannot be estimated, only a trend"
+            if _is_nil(value, height):
                 return "0 in some direction: Brownian motion fits as well in it"
-            if speeds.max() * shortest > 4:
+            if np.linalg.eigvals(value).real.max() * shortest > 4:
                 return "of infinity, in effect: even sister taxa are independent"
         return None
 

@@ -99,6 +99,7 @@ class LeastSquares:
 
     def __init__(self, design: Design, residuals: Floats) -> None:
         d, c = design.d, residuals.shape[1]
+        self._scale_is_free = design.spec.scale_is_free
         self._triangle = triangle = np.zeros((c, c))
         triangle[: len(residuals)] = np.linalg.qr(residuals, mode="r")
         self._redundant = np.abs(triangle.diagonal()) <= COLLINEAR * np.linalg.norm(
@@ -136,6 +137,9 @@ class LeastSquares:
             )
 
     def standard_errors(self, n: int) -> Floats:
-        """Of the coefficients of one trait, from the residual variance with divisor n - d."""
-        variance = self.scatter[0, 0] / (n - len(self.spread))
+        """Of the coefficients of one trait, from the residual variance with divisor n - d.
+
+        Where part of the covariance is known, it cannot be rescaled, and is taken as fitted.
+        """
+        variance = self.scatter[0, 0] / (n - len(self.spread)) if self._scale_is_free else 1.0
         return np.linalg.norm(self.spread, axis=1) * np.sqrt(variance)

@@ -8,9 +8,13 @@ from gbp.inference.fitting import closed_form, numerical, paper
 from gbp.inference.fitting.spec import Estimate, Progress, Spec
 from gbp.inference.problem import Problem
 from gbp.io import TipData
+from gbp.models.base import Params
 from gbp.models.regimes import paint
 from gbp.network import Network
-from gbp.network.times import TIME_TOLERANCE, mean_depths
+from gbp.network.times import mean_depths
+
+ULTRAMETRIC = 2e-3
+"""Taxa whose ages differ by less than this share of the height differ by a file's rounding."""
 
 
 class Estimator:
@@ -35,11 +39,10 @@ class Estimator:
         spec, problem = self.spec, self.problem
         if spec.method.mode == "paper":
             return paper.estimate(problem, spec, progress)
-        if spec.closed_form and spec.is_plain_brownian:
-            if problem.complete:
-                return closed_form.estimate(problem, spec, self.predictors)
-            if spec.diagonal:
-                return self._trait_by_trait()
+        if spec.closed_form and spec.is_plain_brownian and problem.complete:
+            return closed_form.estimate(problem, spec, self.predictors)
+        if spec.diagonal and problem.p > 1 and spec.model in ("bm", "ou") and spec.scale_is_free:
+            return self._trait_by_trait(progress)
         return numerical.estimate(problem, spec, self.predictors, progress)
 
     def with_values(self, traits: Floats, columns: slice = slice(None)) -> "Estimator":
@@ -49,16 +52,21 @@ class Estimator:
         values = np.hstack([traits[:, columns], self.predictors])
         return Estimator(problem.network, TipData(problem.tips, values, names, ""), self.spec)
 
-    def _trait_by_trait(self) -> Estimate:
-        """Independent traits, each of which is complete on its own taxa."""
-        values = self.problem.rows + self.problem.origin
-        parts = [self.with_values(values, slice(t, t + 1)).run() for t in range(self.problem.p)]
-        params = dict(parts[0].params)
-        for key in params.keys() & {"mu", "trend", "sigma"}:
-            params[key] = np.concatenate([part.params[key].ravel() for part in parts])
-        params["sigma"] = np.diag(params["sigma"])
-        value = sum(part.value for part in parts)
-        return parts[0]._replace(params=params, value=value, se=None, evaluations=len(parts))
+    def _trait_by_trait(self, progress: Progress | None) -> Estimate:
+        """Independent traits that share no parameter. Each is complete on its own taxa."""
+        values, names = self.problem.rows + self.problem.origin, self.problem.families.traits
+        parts = [self.with_values(values, slice(t, t + 1)).run(progress) for t in range(len(names))]
+        warnings = (
+            f"{x}: {w}" for x, part in zip(names, parts, strict=True) for w in part.warnings
+        )
+        return parts[0]._replace(
+            params=_side_by_side([part.params for part in parts]),
+            value=sum(part.value for part in parts),
+            se=None,
+            converged=all(part.converged for part in parts),
+            evaluations=sum(part.evaluations for part in parts),
+            warnings=tuple(warnings),
+        )
 
     def _count_coefficients(self) -> int:
         """Per trait: the root or optimum, trends, the regimes' own, and slopes."""
@@ -109,7 +117,7 @@ class Estimator:
 
     def _ultrametric(self) -> bool:
         depths = mean_depths(self.problem.network)[self.problem.tips]
-        return bool(np.ptp(depths) <= TIME_TOLERANCE * depths.max())
+        return bool(np.ptp(depths) <= ULTRAMETRIC * depths.max())
 
     def _check_network(self) -> None:
         network, spec = self.problem.network, self.spec
@@ -125,9 +133,28 @@ class Estimator:
                 "with one row per taxon, all equally far from the root, lambda cannot be told from "
                 "measurement error: estimate one of the two"
             )
+        shape = spec.model != "bm" or spec.estimates_noise
+        star = not network.length[~np.isin(network.child, network.tips)].any()
+        if shape and one_row_each and star and not len(network.hybrids) and self._ultrametric():
+            raise network.error(
+                "the taxa share no history and are equally far from the root, so the data can "
+                "determine only one variance: fit model bm, without noise"
+            )
         if spec.regimes:
             painted = paint(network, tuple(regime.selection for regime in spec.regimes))
             names = ["the base regime", *(f"regime {r.selection.name}" for r in spec.regimes)]
             for name, edges in zip(names, painted, strict=True):
                 if not network.length[edges].any():
                     raise network.error(f"{name} is left with no edge of positive length")
+
+
+def _side_by_side(parts: list[Params]) -> Params:
+    """The parameters of independent traits, from those of each."""
+    params = dict(parts[0])
+    for key in params.keys() & {"mu", "trend", "theta", "sigma", "alpha", "noise"}:
+        entries = np.hstack([np.ravel(part[key]) for part in parts])
+        params[key] = entries if key in ("mu", "trend", "theta") else np.diag(entries)
+    if "regimes" in params:
+        regimes = zip(*(part["regimes"] for part in parts), strict=True)
+        params["regimes"] = [_side_by_side(list(regime)) for regime in regimes]
+    return params

@@ -75,7 +75,8 @@ def fit(
     checks.count(bootstrap, "bootstrap")
     checks.count(seed, "seed")
     check_workers(jobs, scheduler)
-    predictors = (predictors,) if isinstance(predictors, str) else tuple(predictors or ())
+    predictors = (predictors,) if isinstance(predictors, str) else predictors
+    predictors = () if predictors is None else tuple(map(str, predictors))
     data = select_data(network, traits, _columns(response, predictors), drop_unmatched)
     if isinstance(noise, bool | np.bool_):
         noise = True if noise else None
@@ -97,11 +98,12 @@ def fit(
     estimator = Estimator(network, data, spec)
     result = _summarise(estimator, estimator.run(progress), regression=response is not None)
     if bootstrap and result.converged:
-        found, good = intervals(
+        found, good, bounded = intervals(
             estimator, result.model, bootstrap, seed, progress, jobs=jobs, scheduler=scheduler
         )
         lost = f"{bootstrap - good} of {bootstrap} bootstrap replicates failed and are left out"
-        warnings = result.warnings + (lost,) * (good < bootstrap)
+        edge = f"{bounded} of {bootstrap} bootstrap replicates have an estimate at a bound"
+        warnings = result.warnings + (lost,) * (good < bootstrap) + (edge,) * (bounded > 0)
         result = replace(result, intervals=found, replicates=good, warnings=warnings)
     for message in result.warnings:
         warn(message)

@@ -7,7 +7,7 @@ import numpy as np
 from gbp.arrays import Floats
 from gbp.errors import ConvergenceError, InputError, TooLargeError
 from gbp.inference.engines import cluster_size, require_converged
-from gbp.inference.fitting.bounds import at_bounds
+from gbp.inference.fitting.bounds import UNBOUNDED, at_bounds, escapes
 from gbp.inference.fitting.coordinates import LIMIT, Coordinates
 from gbp.inference.fitting.design import Design, LeastSquares
 from gbp.inference.fitting.spec import Estimate, Progress, Spec
@@ -21,6 +21,9 @@ FLAT = 1e-4
 """Converged: the gradient is below this times sqrt(values), or about 1e-4 standard errors away."""
 
 MAX_ITERATIONS = 2000
+
+FEW_VALUES = 500
+"""With fewer, peaks often hide between the grid's points, so both extremes of noise are starts."""
 
 # Starting values to try, in the units of `Coordinates`: these likelihoods can have two peaks.
 _GRIDS: dict[str, list[dict[str, float]]] = {
@@ -88,10 +91,13 @@ def estimate(
     design = Design(problem, spec, predictors, scalar=False)
     profile = Profile(design, Coordinates(spec, major_tree_rate(problem, height), height), progress)
     summits = [_climb(profile, x) for x in _starts(profile)]
-    point, converged = max(summits, key=lambda summit: summit[0].value)
+    proper = [summit for summit in summits if not escapes(spec, summit[0].params, height)]
+    point, converged = max(proper or summits, key=lambda summit: summit[0].value)
     design.enter(point.squares.coefficients, point.params)
     warnings = at_bounds(problem, spec, point.params, height)
-    if not converged:
+    if not proper:
+        converged, warnings = False, [UNBOUNDED]
+    elif not converged:
         slope = np.abs(point.gradient).max()
         warnings.append(f"the optimiser did not converge: it stopped at a slope of {slope:.3g}")
     se = point.squares.standard_errors(profile.n)
@@ -129,6 +135,8 @@ def _starts(profile: Profile) -> list[Floats]:
     peak = (inner > values[:-2, 1:-1]) & (inner >= values[2:, 1:-1])
     peak &= (inner > values[1:-1, :-2]) & (inner >= values[1:-1, 2:])
     peak.flat[inner.argmax()] = True
+    if profile.n < FEW_VALUES:
+        peak[inner[:, [0, -1]].argmax(axis=0), [0, -1]] = True
     return [grid[i][j][1] for i, j in np.argwhere(peak)]
 
 

@@ -59,6 +59,15 @@ class Spec:
         return self.noise is True
 
     @property
+    def scale_is_free(self) -> bool:
+        """Whether no variance is given: neither that of the noise nor that of the root."""
+        return (self.noise is None or self.estimates_noise) and isinstance(self.root, str)
+
+    @property
+    def has_several_optima(self) -> bool:
+        return self.model == "ou" and len(self.owners("theta")) > 1
+
+    @property
     def is_plain_brownian(self) -> bool:
         """Brownian motion with one rate, a fixed root and no measurement error."""
         return (self.model, self.root, self.regimes) == ("bm", "fixed", ()) and self.noise is None
