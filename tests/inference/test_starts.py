@@ -106,3 +106,37 @@ def test_every_peak_of_the_grid_is_a_start_at_its_best_overall_variance():
     peaks = [(0, 0), (0, 3), (2, 1), (3, 3)]
     want = [{"sigma": 4.0, "rate": rates[i], "noise": 4 * noises[j]} for i, j in peaks]
     assert numerical._starts(Landscape()) == want
+
+
+@pytest.mark.parametrize(
+    ("steps", "runs", "converged"),
+    [
+        ([0.0], 1, True),
+        ([0.5, 0.0], 2, True),
+        ([0.5, 0.9], 2, False),
+        ([0.8, 0.6, 0.4, 0.2], 4, False),
+    ],
+)
+def test_a_climb_starts_afresh_while_it_gains_and_keeps_its_best(
+    steps, runs, converged, monkeypatch
+):
+    class Hill:
+        n = 4
+
+        def __call__(self, x):
+            return SimpleNamespace(value=-x @ x, gradient=-2 * x)
+
+        attempt = __call__
+
+    starts = []
+
+    def minimize(objective, x, **_):
+        starts.append(x.item())
+        step = steps[len(starts) - 1]
+        value, slope = objective(np.array([step]))
+        assert (value, slope.item()) == pytest.approx((step**2 / 4, step / 2))
+
+    monkeypatch.setattr("scipy.optimize.minimize", minimize)
+    best, flat = numerical._climb(Hill(), np.ones(1))
+    assert (starts, flat) == ([1.0, *steps[: runs - 1]], converged)
+    assert best.value == -(min(steps) ** 2)

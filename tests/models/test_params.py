@@ -82,3 +82,8 @@ def test_a_clade_has_its_stem_and_a_later_regime_takes_the_overlap():
     painted = paint(NETWORK, tuple(Selection.from_dict(regime, 1) for regime in regimes))
     edges = [{"-".join(NETWORK.edges()[e][:2]) for e in regime} for regime in painted[1:]]
     assert edges == [{"u-BC", "BC-C"}, {"x-G", "x-H2", "H2-F"}, {"BC-B", "v-H1"}]
+
+
+def test_a_trend_in_one_trait_only_is_kept():
+    params = gbp.Brownian([[1, 0], [0, 1]], trend=[0.0, 2.0]).to_dict()
+    assert params["trend"] == [0.0, 2.0]

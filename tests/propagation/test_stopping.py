@@ -7,8 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gbp
-from gbp.propagation.loopy import LoopyPass, messages
+from gbp.propagation.loopy import LoopyPass, messages, robust
 from gbp.propagation.loopy.gmres import Gmres
+from gbp.propagation.loopy.means import MeanSolver
 from gbp.propagation.loopy.paper import PaperRun
 from gbp.propagation.loopy.robust import RobustRun
 from gbp.propagation.loopy.state import State
@@ -217,3 +218,71 @@ def test_gmres_stops_when_solved_out_of_room_or_stuck(diagonal, rhs, room, steps
     residual = np.linalg.norm(rhs - matrix @ gmres.solution())
     assert (taken, residual < EXACT) == (steps, solved)
     assert gmres.residual == pytest.approx(residual, abs=EXACT)
+
+
+def calibrated():
+    run = RobustRun(start(2, "joingraph", 3, "robust"))
+    assert run.run(1e-10, 200, history=False).converged
+    return run
+
+
+def test_precisions_that_stall_at_their_rounding_error_have_settled():
+    run = RobustRun(start(2, "joingraph", 3, "robust"))
+    assert run._settle_precisions(1e-300, 500, history=False)
+    *earlier, last = run.result.residual_history
+    assert min(earlier) <= last <= robust.ROUNDING * run.state.stiffness()
+
+
+@pytest.mark.parametrize("residual", [0.0, 1e-9])
+def test_the_means_are_asked_for_no_more_than_the_precisions_can_give(residual, monkeypatch):
+    run, asked = calibrated(), []
+    run.result.residual_history[-1] = residual
+    monkeypatch.setattr(run, "_solve", lambda starts, accuracy, *_: asked.append(accuracy) or True)
+    for stiffness, trusted in (100.0, True), (1e12, False):
+        monkeypatch.setattr(run.state, "stiffness", lambda stiffness=stiffness: stiffness)
+        assert run._settle_means(1e-8, 10, history=False) == trusted
+    want = 1e-8, max(residual, 100 * robust.ROUNDING), 10 * robust.ROUNDING
+    assert_allclose(asked[0], want, rtol=EXACT)
+
+
+@pytest.mark.parametrize("scale", [1e-4, 1e4])
+def test_sharpness_is_that_of_the_vaguest_sepset_but_at_most_one(scale):
+    state = calibrated().state
+    state.K *= scale
+    state.factorise()
+    layout, ratios = state.layout, []
+    for i in range(layout.n_clusters, len(layout.h_ptr) - 1):
+        spread = state.rows.spread[state.plan.variables[slice(*layout.h_ptr[i : i + 2])]]
+        ratios += [*np.linalg.cholesky(precision(state, i)).diagonal() * spread]
+    assert state.sharpness() == pytest.approx(min(*ratios, 1.0), rel=EXACT)
+
+
+def test_the_tolerance_of_the_means_is_relative_to_the_misfit_within_their_range():
+    run = calibrated()
+    state, means = run.state, run.result.marginals()[0][:, :, 0]
+    solver = MeanSolver(state, 0, run.result._latent, 1)
+    solver.misfit = 1e-6 * solver.misfit
+    assert solver._scale() == pytest.approx(np.linalg.norm(solver.misfit), rel=EXACT)
+    solver.misfit = 1e12 * solver.misfit
+    want = max(np.ptp(means, axis=0) / state.rows.units) * means.size**0.5 * state.sharpness()
+    assert solver._scale() == pytest.approx(want, rel=EXACT)
+
+
+def test_on_a_tree_the_residual_is_the_step_times_the_error_of_the_precisions():
+    state = start(2, "cliquetree", None, "robust")
+    RobustRun(state).run(1e-8, 10, history=False)
+    solver = MeanSolver(state, 0, None, 1)
+    before, residuals = solver.misfit, list(solver.sweeps(1e-8, 1e-12, 1e-300, 10))
+    want = np.linalg.norm(solver.misfit - before) / solver._scale() * 1e-12
+    assert solver.converged
+    assert_allclose(residuals, [want], rtol=EXACT)
+
+
+def test_imprecise_precisions_cost_another_round():
+    state = calibrated().state
+    quick, careful = MeanSolver(state, 0, None, 1), MeanSolver(state, 0, None, 1)
+    first, second = (list(s.sweeps(1e-8, e, 1e-16, 500)) for s, e in [(quick, 0), (careful, 1e-3)])
+    assert quick.converged and careful.converged
+    assert second[: len(first)] == first != second
+    assert first[-1] <= 1e-8 / 4 < first[-2]
+    assert quick.n_sweeps == len(first) + 2
