@@ -222,6 +222,7 @@ def main() -> int:
         return run(args)
     settings = {"NUMBA_DISABLE_JIT": "1", "HYPOTHESIS_PROFILE": "mutation"}
     settings |= {"OPENBLAS_NUM_THREADS": "1", "PYTHONHASHSEED": "0"}
+    settings["JOBLIB_MULTIPROCESSING"] = "0"  # workers lack the mutant, and hang after a fork
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder) / "tree"
         for name in "gbp", "baselines", "tests", "validation":

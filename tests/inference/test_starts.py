@@ -1,5 +1,6 @@
 """Where the optimiser starts. It usually recovers from a wrong start, so fits cannot show one."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -140,3 +141,12 @@ def test_a_climb_starts_afresh_while_it_gains_and_keeps_its_best(
     best, flat = numerical._climb(Hill(), np.ones(1))
     assert (starts, flat) == ([1.0, *steps[: runs - 1]], converged)
     assert best.value == -(min(steps) ** 2)
+
+
+def test_the_optimiser_starts_alike_in_any_unit_of_time(monkeypatch):
+    monkeypatch.setattr(numerical, "_GRIDS", {"ou": [{"alpha": 0.5}]})
+    monkeypatch.setattr(numerical, "_climb", lambda profile, x: (profile(x), True))
+    stretched = replace(TREE, length=1000 * TREE.length)
+    first, second = (gbp.fit(network, COLUMNS, "ou") for network in (TREE, stretched))
+    assert_allclose(1000 * second.alpha, first.alpha, atol=EXACT)
+    assert second.loglik == pytest.approx(first.loglik, rel=EXACT)

@@ -286,3 +286,10 @@ def test_imprecise_precisions_cost_another_round():
     assert second[: len(first)] == first != second
     assert first[-1] <= 1e-8 / 4 < first[-2]
     assert quick.n_sweeps == len(first) + 2
+
+
+def test_each_residual_is_that_of_the_slowest_column():
+    engine, (factors, values) = plan(graph="bethe")
+    alone = engine.solve(factors, values).residual_history
+    omega, both = (np.dstack([array, 0 * array]) for array in (factors.omega, values))
+    assert engine.solve(factors._replace(omega=omega), both).residual_history == alone
