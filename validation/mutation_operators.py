@@ -62,6 +62,8 @@ class Mutant:
             def visit(self, node: ast.AST) -> ast.AST:
                 return mutant.new if node is mutant.old else self.generic_visit(node)
 
+        if "super()" in ast.unparse(self.function):  # its closure must outlast a dropped call
+            self.function.body.append(ast.parse("super").body[0])
         module = compile(ast.fix_missing_locations(Replace().visit(self.tree)), self.path, "exec")
         start = min(node.lineno for node in (self.function, *self.function.decorator_list))
 
