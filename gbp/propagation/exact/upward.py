@@ -267,7 +267,8 @@ def collect(
                 work.counts[WHERE] = plan.variable[j]
                 return IMPROPER
             b = r * work.stride
-            _note_steep(plan, work, p, b + columns, j, end)
+            if lanes.dot(rows, b, b, columns + plan.reach[j]) > STEEP * STEEP:  # a quick test
+                _note_steep(plan, work, p, b + columns, j, end)
             if len(record.conditionals):
                 record.conditionals[kept] = work.variance[r]
                 for k in range(1, end - j):
