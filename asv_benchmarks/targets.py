@@ -66,12 +66,13 @@ def exact(
     p: int,
     speedup: float | None = None,
     plan: Callable[[Case], Callable[[gbp.Model], float]] = _likelihood,
+    tuned: bool = True,
 ) -> Outcome:
     """The whole call, with a new model each time, against bare CHOLMOD."""
     problem = case(name, kind, p)
     like, cholmod = plan(problem), Cholmod(problem)
     _require_equal(like(problem.model), cholmod.loglik)
-    mode, bare = cholmod.bare()
+    mode, bare = cholmod.bare() if tuned else cholmod.as_it_comes()
     seconds = race({"ours": Job(like, problem.models()), "bare": bare}, SECONDS, rounds=5)
     other = MODELS[kind](p, 1.5)  # a stale cache would pass the first check
     _require_equal(like(other), cholmod.baseline(other.to_dict()))
@@ -149,6 +150,11 @@ ROWS = {
         "OU, p = 1, tree of 100,000 tips", partial(exact, "tree-100000", "ou", 1, 1 / 1.5), _NEAR
     ),
     "muller-ou4": Row("OU, p = 4, Müller", partial(exact, "muller", "ou", 4, 1), "no slower"),
+    "muller-ou4-default": Row(
+        "OU, p = 4, Müller, with CHOLMOD left to choose its mode",
+        partial(exact, "muller", "ou", 4, 1, tuned=False),
+        "no slower",
+    ),
     "muller-bm4": Row(
         "BM, p = 4, Müller, scalar pass cached",
         partial(exact, "muller", "bm", 4, 5),

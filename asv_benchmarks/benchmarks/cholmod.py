@@ -52,6 +52,10 @@ class Cholmod:
         best = min(seconds, key=seconds.__getitem__)
         return best, jobs[best]
 
+    def as_it_comes(self) -> tuple[str, Job]:
+        """The same with the algorithm and ordering that CHOLMOD chooses, on one thread."""
+        return "its defaults", Job(self._analysed("auto", "default"))
+
     def with_analysis(self) -> tuple[str, float]:
         """The better mode's name and its seconds, for a matrix too large to factor in every mode.
 

@@ -99,8 +99,8 @@ def _compiled_as(emit: Callable[..., Any]) -> Callable[[Function], Function]:
 
         @lower_builtin(function, types.Array, *scalars)
         def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            # The kernel's other loops are short too: keep LLVM from unrolling or vectorising them.
-            builder.function.attributes |= {"optsize", "noimplicitfloat"}
+            # The kernel's other loops are short too: this keeps LLVM from vectorising them.
+            builder.function.attributes.add("noimplicitfloat")
             value = emit(_Emitter(context, builder, signature.args[0], args[0]), *args[1:])
             return context.get_dummy_value() if value is None else value
 
