@@ -166,3 +166,10 @@ def test_a_table_without_any_value_gets_a_warning():
 def test_a_files_name_is_not_a_network(call):
     with pytest.raises(gbp.InputError, match="use read_network"):
         call("network.nwk")
+
+
+def test_the_shortcut_keeps_a_trend_in_one_trait_only():
+    model = gbp.Brownian(np.eye(2), trend=[0.0, 2.0])
+    traits = gbp.simulate(NETWORK, model)
+    want = gbp.loglik(NETWORK, traits, model, shortcut=False)
+    assert gbp.loglik(NETWORK, traits, model) == pytest.approx(want, rel=1e-12)

@@ -150,3 +150,19 @@ def test_the_optimiser_starts_alike_in_any_unit_of_time(monkeypatch):
     first, second = (gbp.fit(network, COLUMNS, "ou") for network in (TREE, stretched))
     assert_allclose(1000 * second.alpha, first.alpha, atol=EXACT)
     assert second.loglik == pytest.approx(first.loglik, rel=EXACT)
+
+
+@pytest.mark.parametrize(("n", "starts"), [(10, 3), (10_000, 1)])
+def test_with_few_values_both_extremes_of_noise_are_starts(n, starts):
+    squares = SimpleNamespace(scatter=np.array(float(n)), require_variation=lambda *_, **__: None)
+
+    class Ridge:
+        design, coordinates = SimpleNamespace(spec=spec("bm")), SimpleNamespace(at=dict)
+
+        def attempt(self, x, gradient):
+            return SimpleNamespace(value=-abs(x["noise"] - 0.5), squares=squares)
+
+        __call__ = attempt
+
+    Ridge.n = n
+    assert len(numerical._starts(Ridge())) == starts

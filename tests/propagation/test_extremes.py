@@ -114,3 +114,17 @@ def test_ou_steps_follow_any_unit_of_time(time, strength):
     assert_allclose(steps.q, np.exp(-alpha * t) * np.eye(2), rtol=1e-12)
     assert_allclose(steps.drive, -np.expm1(-alpha * t) * np.eye(2), rtol=1e-12)
     assert_allclose(steps.V, -np.expm1(-both * t) / both * sigma, rtol=1e-12)
+
+
+@pytest.mark.parametrize("sign", [1.0, -1.0])
+def test_the_twin_takes_a_cancelled_coefficient_for_zero(sign):
+    belief = twin.Belief([0, 1])
+    belief.absorb(twin.Row(np.array([1.0, sign * (0.1 + 0.2)]), 0.0, 0.0))
+    with pytest.raises(gbp.InputError, match="singular"):
+        belief.absorb(twin.Row(np.array([1.0, sign * 0.3]), 0.0, 0.0))
+
+
+def test_ou_steps_where_the_rows_of_alpha_sum_to_zero():
+    alpha = np.array([[3.0, -3.0], [-3.0, 3.0]])
+    steps, _ = matrix_steps(alpha, np.eye(2), np.array([5.0]))
+    assert_allclose(steps.q[0], np.full((2, 2), 0.5), rtol=EXACT)

@@ -293,3 +293,27 @@ def test_each_residual_is_that_of_the_slowest_column():
     alone = engine.solve(factors, values).residual_history
     omega, both = (np.dstack([array, 0 * array]) for array in (factors.omega, values))
     assert engine.solve(factors._replace(omega=omega), both).residual_history == alone
+
+
+def test_the_sweep_that_benchmarks_time_passes_the_twins_messages():
+    engine, inputs = plan(2)
+    sweep, twin = engine.sweeper(*inputs), engine.twin(*inputs)
+    twin.regularise_all()
+    sweep()
+    twin.iterate()
+    assert sweep.__self__._evaluate() == pytest.approx([twin.energy()], rel=EXACT)
+
+
+def test_the_papers_mode_skips_only_the_message_that_it_cannot_compute(monkeypatch):
+    run = PaperRun(start(1, "joingraph", 3, "paper"))
+    monkeypatch.setattr(run.state, "send", lambda arcs, _: [*arcs, 2].index(2))
+    assert run._send_precisions(np.arange(5)).tolist() == [0, 1, 3, 4]
+    assert run.result.mended == 1
+
+
+def test_gmres_keeps_its_basis_orthogonal_where_a_step_cancels():
+    matrix = np.eye(6) + 1e-7 * np.diag(np.arange(6.0))
+    gmres = Gmres(lambda z: matrix @ z, np.ones(6), 6)
+    for _ in range(3):
+        gmres.step()
+    assert_allclose(gmres._basis[:4] @ gmres._basis[:4].T, np.eye(4), atol=1e-13)
