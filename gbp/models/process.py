@@ -183,8 +183,11 @@ def _merge(
             for j in range(p):
                 q[e, i, j] = weight * q_edge[e, i, j]
                 V[v, i, j] += weight * weight * V_edge[e, i, j]
-                for k in range(c):
-                    omega[v, i, k] += weight * drive[e, i, j] * location[j, k]
+            for k in range(c):
+                total = 0.0
+                for j in range(p):
+                    total += drive[e, i, j] * location[j, k]
+                omega[v, i, k] += weight * total
 
 
 @lean_kernel

@@ -4,7 +4,7 @@ import pytest
 import gbp
 from gbp.inference.problem import pose
 from gbp.models.factors import Factors
-from gbp.propagation.exact import ExactPass, exact_pass, twin
+from gbp.propagation.exact import ExactPass, exact_pass, layout, twin
 from gbp.propagation.exact.pruning import PrunedSolution
 from tests.support import EXACT
 from tests.zoo import MODELS, NETWORK, OU, data
@@ -54,6 +54,21 @@ def test_any_elimination_order_gives_the_same_answers(seed):
     got, expected = ((*s.marginals(), *s.gradient(one)[:3]) for s in (other, best))
     for a, b in zip(got, expected, strict=True):
         assert a == pytest.approx(b, abs=EXACT * np.abs(b).max())
+
+
+@pytest.mark.parametrize("gap", [0, 2])
+def test_packing_cliques_changes_no_answer(gap, monkeypatch):
+    network, model = gbp.random_arg(10, 20, seed=2), gbp.model_from_dict(OU)
+    problem, one = pose(network, gbp.simulate(network, model), model), np.ones((1, 1))
+    loose = ExactPass(problem.families)
+    monkeypatch.setattr(layout, "GAP", gap)
+    packed = ExactPass(problem.families)
+    assert packed.layout.packed.any() and not loose.layout.packed.any()
+    assert packed.layout.reach.sum() < loose.layout.reach.sum()
+    solutions = (plan.solve(problem.factors(model), problem.values) for plan in (packed, loose))
+    got, expected = ((s.residuals, *s.marginals(), *s.gradient(one)[:3]) for s in solutions)
+    for a, b in zip(got, expected, strict=True):
+        assert a == pytest.approx(b, abs=1e-12 * np.abs(b).max())
 
 
 def test_columns_combine_linearly():

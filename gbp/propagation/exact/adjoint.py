@@ -79,6 +79,19 @@ def _release(
 
 
 @inlined
+def _pack(plan: Layout, work: Work, d: int, sepset: int, end: int) -> None:
+    """Move the G of a message from its places in the parent to those in the packed clique."""
+    lines, scratch = work.lines, len(work.lines) - work.stride
+    for j in range(sepset, end):
+        if work.pivot[j] >= 0:
+            G = work.pivot[j] * work.stride + d
+            for k in range(end - sepset):
+                lines[scratch + k] = lines[G + plan.place[plan.target[end - 1 - k]]]
+            for k in range(end - sepset):
+                lines[G + k] = lines[scratch + k]
+
+
+@inlined
 def _restore(plan: Layout, work: Work, slopes: Floats, d: int, j: int, end: int) -> None:
     """Bring back column j's dropped pivot, which has lam = 0 and F = 0, and keep G'A = I."""
     lines, scratch, span = work.lines, len(work.lines) - work.stride, d + plan.reach[j]
@@ -163,6 +176,8 @@ def differentiate(
                 start -= work.pivot[j] >= 0
             _release(plan, work, record, residuals, up, start, stop)
             stop = start
+        if plan.packed[c]:
+            _pack(plan, work, d, sepset, end)
         work.rank[c] = work.rank[up] if up >= 0 else 0
         for j in range(sepset - 1, first - 1, -1):
             kept -= end - j + columns

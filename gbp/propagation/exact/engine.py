@@ -89,6 +89,7 @@ class ExactPass:
             np.empty(p, dtype=np.int64),
             np.empty(p, dtype=np.int64),
             np.empty((p, p)),
+            np.empty(stride),
             np.empty((self._variables, 2), dtype=np.int64),
             np.empty((n * p - self._variables + self._rows, columns)),
             np.zeros(7, dtype=np.int64),

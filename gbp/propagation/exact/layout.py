@@ -9,18 +9,22 @@ from gbp.clusters.cliquetree import CliqueTree
 from gbp.jit import lean_kernel
 from gbp.models.factors import Families
 
+GAP = 48
+"""A clique is packed if its rows would otherwise have more unused places than this, on average."""
+
 
 class Layout(NamedTuple):
     """A clique tree over variables, which are the unobserved traits of nodes.
 
     Clique c has the columns ``ptr[c]:ptr[c + 1]``, in elimination order: first the ``own[c]`` that
-    it integrates out, then its sepset. Every variable has one place in a row, whichever clique the
-    row is in, so sending a message copies no coefficient. Variables that never meet in a clique
-    share a place, and the filled graph is chordal, so the largest clique's number of places serves.
+    it integrates out, then its sepset. Each column has a place in the clique's rows. A sepset
+    mostly keeps its places in the parent, so that sending a message copies no coefficient. Where
+    that would leave long gaps, the clique packs its columns together instead.
 
     Attributes:
         ptr, own, parent: per clique. One with a sepset but no parent keeps its message.
         opens: (C,) whether the clique is the first to send to its parent.
+        packed: (C,) whether it has a parent in which its sepset's places differ.
         variable: per column, ``node * p + trait``.
         place: per column, its variable's place in a row.
         reach: per column, the number of places that it and the later columns span.
@@ -35,6 +39,7 @@ class Layout(NamedTuple):
     own: Ints
     parent: Ints
     opens: Bools
+    packed: Bools
     variable: Ints
     place: Ints
     reach: Ints
@@ -65,7 +70,8 @@ def lay_out(families: Families, tree: CliqueTree) -> Layout:
     first_child = np.full(n_cliques + 1, n_cliques)
     np.minimum.at(first_child, tree.parent, np.arange(n_cliques))
     place, reach = np.empty((2, len(member)), dtype=np.int64)
-    _place(ptr, own, tree.parent, target, np.full(np.diff(ptr).max(), -1), place, reach)
+    packed, taken = np.empty(n_cliques, dtype=bool), np.full(np.diff(ptr).max(), -1)
+    _place(ptr, own, tree.parent, target, GAP, taken, packed, place, reach)
     node_column = find(tree.home, position)[:, None] + np.cumsum(~observed, axis=1) - 1
     edge_column = find(tree.home[owners(families.parent_ptr)], position[families.parent])
     return Layout(
@@ -73,6 +79,7 @@ def lay_out(families: Families, tree: CliqueTree) -> Layout:
         own,
         tree.parent,
         first_child[tree.parent] == np.arange(n_cliques),
+        packed,
         nodes[member] * p + trait,
         place,
         reach,
@@ -94,13 +101,27 @@ def most_open(plan: Layout, sizes: Ints) -> int:
 
 @lean_kernel
 def _place(
-    ptr: Ints, own: Ints, parent: Ints, target: Ints, taken: Ints, place: Ints, reach: Ints
+    ptr: Ints,
+    own: Ints,
+    parent: Ints,
+    target: Ints,
+    gap: int,
+    taken: Ints,
+    packed: Bools,
+    place: Ints,
+    reach: Ints,
 ) -> None:
     """Give each variable, from the last eliminated, the lowest place that its clique has free."""
     for c in range(len(own) - 1, -1, -1):
+        first, end = ptr[c], ptr[c + 1]
+        sepset, span, unused = first + own[c] if parent[c] >= 0 else end, 0, 0
+        for j in range(end - 1, first - 1, -1):
+            span = max(span, place[target[j]] + 1 if j >= sepset else end - j)
+            unused += span - (end - j)
+        packed[c] = unused > gap * (end - first)
         free, span = 0, 0
-        for j in range(ptr[c + 1] - 1, ptr[c] - 1, -1):
-            if j >= ptr[c] + own[c] and parent[c] >= 0:
+        for j in range(end - 1, first - 1, -1):
+            if j >= sepset and not packed[c]:
                 place[j] = place[target[j]]
             else:
                 while taken[free] == c:

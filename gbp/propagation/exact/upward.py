@@ -1,7 +1,7 @@
 """The pass towards the last clique, on rows with variances (docs/mathematics.md, "The row form").
 
 A row ``(a, b, s)`` states ``a.x = b + noise`` with variance ``s >= 0``. It is stored as the c
-columns of b, then a by `Layout.place`, and stays where it is from its factor until it ends as a
+columns of b, then a by `Layout.place`, and keeps its memory from its factor until it ends as a
 residual or is integrated out. A clique's belief is at most one pivot row per variable.
 """
 
@@ -44,6 +44,7 @@ class Work(NamedTuple):
         pivot: per column, its pivot row or -1.
         fresh, order, left: (p,), (p,) and (p, p) scratch: one factor's rows, the order in which
             they are whitened, and what is left of their covariance.
+        moved: scratch, for one row's coefficients.
         steep: (variables, 2) each variable whose conditional is `STEEP`, and on which other.
         residuals: (at least as many as there are, c) the whitened residuals.
         counts: indexed by RESIDUALS, ROTATIONS and so on; zero at the start.
@@ -58,6 +59,7 @@ class Work(NamedTuple):
     fresh: Ints
     order: Ints
     left: Floats
+    moved: Floats
     steep: Ints
     residuals: Floats
     counts: Ints
@@ -220,6 +222,18 @@ def _absorb(
 
 
 @lean_kernel
+def _unpack(plan: Layout, work: Work, columns: int, sepset: int, end: int) -> None:
+    """Move the coefficients of a packed clique's message to their places in the parent."""
+    for j in range(sepset, end):
+        if work.pivot[j] >= 0:
+            a = work.rows[work.pivot[j] * work.stride + columns :]
+            for k in range(end - j):
+                work.moved[k], a[k] = a[k], 0.0
+            for k in range(end - j):
+                a[plan.place[plan.target[end - 1 - k]]] = work.moved[k]
+
+
+@lean_kernel
 def collect(
     plan: Layout,
     q: Floats,
@@ -280,6 +294,8 @@ def collect(
 
         if up < 0:
             continue
+        if plan.packed[c]:
+            _unpack(plan, work, columns, first + plan.own[c], end)
         for j in range(first + plan.own[c], end):
             r, there = pivot[j], plan.target[j]
             if plan.opens[c]:
