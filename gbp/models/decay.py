@@ -67,7 +67,7 @@ def matrix_steps(alpha: Floats, sigma: Floats, length: Floats) -> tuple[Steps, S
     short = (powers.T @ terms.reshape(_TERMS, -1)).reshape(-1, 2, p, p)
     steps = Steps(*np.empty((3, len(length), p, p)))
     path = np.empty((halvings.max(initial=0) + 1, 3, p, p))
-    _double_all(short, halvings, *steps, path, np.empty((p, p)))
+    _double_all((0,) * p, short, halvings, *steps, path, np.empty((p, p)))
 
     def pullback(d: Steps) -> Params:
         d_short = np.empty_like(short)
@@ -123,10 +123,9 @@ def _series(a: Floats, terms: Floats) -> None:
                 V[i, j] = V[j, i] = (V[i, j] + V[j, i]) / -(k + 1)
 
 
-@lean_kernel
-def _double(short: Floats, halvings: int, path: Floats, qV: Floats) -> None:
+@inlined
+def _double(p: int, short: Floats, halvings: int, path: Floats, qV: Floats) -> None:
     """Write (q, drive, V) of the short step to path[0], and of 2^h such steps to path[h]."""
-    p = len(qV)
     for i in range(p):
         for j in range(p):
             path[0, 0, i, j] = (i == j) - short[0, i, j]
@@ -152,14 +151,25 @@ def _double(short: Floats, halvings: int, path: Floats, qV: Floats) -> None:
 
 @lean_kernel
 def _double_all(
-    short: Floats, halvings: Ints, q: Floats, drive: Floats, V: Floats, path: Floats, work: Floats
+    traits: tuple[int, ...],
+    short: Floats,
+    halvings: Ints,
+    q: Floats,
+    drive: Floats,
+    V: Floats,
+    path: Floats,
+    work: Floats,
 ) -> None:
-    """Write the steps of whole edges to q, drive and V. `path` and `work` are scratch."""
+    """Write the steps of whole edges to q, drive and V. `path` and `work` are scratch.
+
+    `traits` has an item per trait. A tuple's length is known when compiling, so the loops unroll.
+    """
+    p = len(traits)
     for e in range(len(short)):
-        _double(short[e], halvings[e], path, work)
+        _double(p, short[e], halvings[e], path, work)
         whole = path[halvings[e]]
-        for i in range(len(work)):
-            for j in range(len(work)):
+        for i in range(p):
+            for j in range(p):
                 q[e, i, j], drive[e, i, j] = whole[0, i, j], whole[1, i, j]
                 V[e, i, j] = whole[2, i, j]
 
@@ -178,7 +188,7 @@ def _undouble_all(
     p = work.shape[1]
     dq, dV, dVq, earlier = work[0], work[1], work[2], work[3]
     for e in range(len(short)):
-        _double(short[e], halvings[e], path, work[4])
+        _double(p, short[e], halvings[e], path, work[4])
         for i in range(p):
             for j in range(p):
                 dq[i, j], dV[i, j] = d_q[e, i, j], d_V[e, i, j]
