@@ -1,4 +1,4 @@
-"""Array types, and helpers for ragged arrays stored as (pointers, values)."""
+"""Array types, and helpers for their values and for ragged arrays stored as (pointers, values)."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,3 +23,8 @@ def owners(ptr: Ints) -> Ints:
 def group(keys: Ints, n_groups: int) -> tuple[Ints, Ints]:
     """Group positions by key: those with key g are ``index[ptr[g]:ptr[g + 1]]``, in order."""
     return pointers(np.bincount(keys, minlength=n_groups)), np.argsort(keys, kind="stable")
+
+
+def finite_or_none(value: float) -> float | None:
+    """A value that JSON can hold: None if it is not finite."""
+    return float(value) if np.isfinite(value) else None

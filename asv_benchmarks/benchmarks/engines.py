@@ -51,7 +51,6 @@ def sweeper(case: Case, k: int) -> Callable[[], None]:
 
 def twin(case: Case, k: int) -> Beliefs:
     """The regularised beliefs whose `iterate` passes the same messages in NumPy."""
-    problem = pose(case.network, case.traits, case.model)
-    beliefs = Method("loopy", k=k).loopy(problem).twin(problem.factors(case.model), problem.values)
+    beliefs = gbp.beliefs(case.network, case.traits, case.model, k=k)
     beliefs.regularise_all()
     return beliefs

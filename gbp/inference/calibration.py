@@ -1,11 +1,11 @@
 """Loopy belief propagation on a network, with a record of how it went."""
 
-import math
 from dataclasses import dataclass, field, fields
 from typing import Any, cast
 
 import numpy as np
 
+from gbp.arrays import finite_or_none
 from gbp.inference import shortcut as scalar
 from gbp.inference.engines import Graph, Method
 from gbp.inference.problem import node_table, pose
@@ -106,8 +106,10 @@ def calibrate(
 
     def value(energy: Energy | LoopySolution) -> float | None:
         if shortcut:
-            return _finite(scalar.ScalarPass(problem, cast(Solution, energy)).value(model))
-        return _finite(energy.constant - float(np.vdot(energy.residuals, energy.residuals)) / 2)
+            return finite_or_none(scalar.ScalarPass(problem, cast(Solution, energy)).value(model))
+        return finite_or_none(
+            energy.constant - float(np.vdot(energy.residuals, energy.residuals)) / 2
+        )
 
     energy, table = value(solution), {}
     if nodes and energy is not None:
@@ -128,7 +130,7 @@ def calibrate(
         k=solution.k,
         graph=graph if isinstance(graph, str) else "user",
         mode=mode,
-        residuals=[*map(_finite, solution.residual_history)],
+        residuals=[*map(finite_or_none, solution.residual_history)],
         energies=[*map(value, solution.energy_history)],
         nodes=table,
     )
@@ -152,7 +154,3 @@ def beliefs(
     problem = pose(network, traits, model, drop_unmatched, centre=False)
     engine = Method("loopy", graph, k).loopy(problem)
     return engine.twin(problem.factors(model), problem.values)
-
-
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None

@@ -28,8 +28,9 @@ def engine_inputs(network, traits, model):
     return problem.families, problem.factors(model), problem.values
 
 
-def value(solution):
-    return solution.constant - np.vdot(solution.residuals, solution.residuals) / 2
+def value(solution, weights=None):
+    residuals = solution.residuals if weights is None else solution.residuals @ weights
+    return solution.constant - np.sum(residuals**2) / 2
 
 
 def column(nodes, key):

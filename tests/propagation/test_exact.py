@@ -6,12 +6,9 @@ from gbp.inference.problem import pose
 from gbp.models.factors import Factors
 from gbp.propagation.exact import ExactPass, exact_pass, layout, twin
 from gbp.propagation.exact.pruning import PrunedSolution
+from tests.propagation.loopy_problems import value
 from tests.support import EXACT
 from tests.zoo import MODELS, NETWORK, OU, data
-
-
-def value(solution, weights=(1.0,)):
-    return solution.constant - np.sum((solution.residuals @ weights) ** 2) / 2
 
 
 def problems():

@@ -9,6 +9,7 @@ import gbp
 from gbp.inference.problem import pose
 from gbp.propagation.exact import ExactPass, exact_pass, fronts
 from gbp.propagation.exact.engine import ExactSolution
+from tests.propagation.loopy_problems import value
 from tests.support import EXACT
 from tests.zoo import OU
 
@@ -26,10 +27,6 @@ def inputs(network, model, missing=0.0):
         columns[name] = np.where(rng.random(len(network.taxa)) < missing, np.nan, columns[name])
     problem = pose(network, columns, model)
     return problem.families, problem.factors(model), problem.values
-
-
-def value(solution, weights=(1.0,)):
-    return solution.constant - np.sum((solution.residuals @ weights) ** 2) / 2
 
 
 @pytest.mark.parametrize("flat_root", [False, True])

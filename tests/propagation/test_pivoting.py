@@ -9,7 +9,7 @@ import gbp
 from baselines.precise import Precise
 from gbp.errors import TooLargeError
 from gbp.propagation.exact import ExactPass, engine
-from tests.propagation.loopy_problems import engine_inputs
+from tests.propagation.loopy_problems import engine_inputs, value
 from tests.properties.tolerances import ROUNDING, assert_close
 
 TRAITS = {"taxon": ["a", "b", "c"], "x": [1.0, 2.5, -0.7], "y": [0.3, -1.0, 4.0]}
@@ -22,10 +22,6 @@ def with_a_faint_parent(gamma, model):
     )
     want = Precise(network.edges(), TRAITS)(model.to_dict())
     return want, *engine_inputs(network, TRAITS, model)
-
-
-def value(solution):
-    return solution.constant - np.sum(solution.residuals**2) / 2
 
 
 @pytest.mark.parametrize("gamma", [1e-3, 1e-6, 1e-10, 1e-14])

@@ -134,8 +134,7 @@ class Estimator:
                 "measurement error: estimate one of the two"
             )
         shape = spec.model != "bm" or spec.estimates_noise
-        star = not network.length[~np.isin(network.child, network.tips)].any()
-        if shape and one_row_each and star and not len(network.hybrids) and self._ultrametric():
+        if shape and one_row_each and _is_star(network) and self._ultrametric():
             raise network.error(
                 "the taxa share no history and are equally far from the root, so the data can "
                 "determine only one variance: fit model bm, without noise"
@@ -146,6 +145,11 @@ class Estimator:
             for name, edges in zip(names, painted, strict=True):
                 if not network.length[edges].any():
                     raise network.error(f"{name} is left with no edge of positive length")
+
+
+def _is_star(network: Network) -> bool:
+    internal = network.length[~np.isin(network.child, network.tips)]
+    return not len(network.hybrids) and not internal.any()
 
 
 def _side_by_side(parts: list[Params]) -> Params:

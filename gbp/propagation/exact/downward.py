@@ -17,7 +17,7 @@ class Work(NamedTuple):
     """The memory in which covariances spread.
 
     Attributes:
-        stack: scratch rows that start at `moved`, then from `bottom` the cliques' rows, each
+        stack: scratch rows that start at `moved`, then from its last entry the cliques' rows, each
             clique's until all its children have read them.
         stride, at, rank: (C,) the room in each of a clique's rows, which is at least their number;
             where they start; and how much of the room is in use. The last two are written.
@@ -26,7 +26,6 @@ class Work(NamedTuple):
 
     stack: Floats
     moved: Ints
-    bottom: int
     stride: Ints
     at: Ints
     rank: Ints
@@ -60,7 +59,7 @@ def spread_covariances(
     p, kept, F, moved = covariances.shape[1], len(conditionals), work.stack, work.moved
     for c in range(len(plan.own) - 1, -1, -1):
         first, own, up, stride = plan.ptr[c], plan.own[c], plan.parent[c], work.stride[c]
-        m, at, rank = plan.ptr[c + 1] - first, work.bottom, 0
+        m, at, rank = plan.ptr[c + 1] - first, moved[-1], 0
         if up >= 0:
             at, rank = work.at[up], work.rank[up]
             for j in range(own, m):

@@ -176,9 +176,7 @@ class ExactSolution:
         size = int(moved[m]) + most_open(engine.layout, engine._sizes * stride)
         engine._require(size + m * m, "the marginals")
         at, rank = np.empty((2, len(stride)), dtype=np.int64)
-        work = downward.Work(
-            lanes.empty(size), moved, int(moved[m]), stride, at, rank, np.empty((m, m))
-        )
+        work = downward.Work(lanes.empty(size), moved, stride, at, rank, np.empty((m, m)))
         conditionals, covariances = recorded._record.conditionals, np.zeros_like(self._factors.V)
         downward.spread_covariances(
             engine.layout, conditionals, self._values.shape[2], work, covariances

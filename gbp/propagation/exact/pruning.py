@@ -16,7 +16,7 @@ from gbp.arrays import Bools, Floats, Ints, pointers
 from gbp.errors import InputError
 from gbp.jit import lean_kernel
 from gbp.models.factors import Factors, Families
-from gbp.propagation.exact.engine import ExactPass, zero_derivatives
+from gbp.propagation.exact.engine import LOG_ROOT_2PI, ExactPass, zero_derivatives
 from gbp.propagation.exact.fronts import clique_pass
 from gbp.propagation.exact.upward import NEGLIGIBLE
 from gbp.propagation.solution import Engine, Solution
@@ -118,7 +118,7 @@ class PrunedSolution:
         residuals[n:total] = self._rest.residuals
         self.residuals = residuals[:total]
         counted = n - len(stumps) + int(np.count_nonzero(heard))
-        self.constant = self._rest.constant - log_scale - counted * math.log(2 * math.pi) / 2
+        self.constant = self._rest.constant - log_scale - counted * LOG_ROOT_2PI
 
     def marginals(self) -> tuple[Floats, Floats]:
         return self._moments(*self._rest.marginals())

@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from gbp.arrays import finite_or_none
 from gbp.clusters import spanning_trees
 from gbp.errors import TooLargeError
 from gbp.inference.engines import Method
@@ -14,7 +15,7 @@ from gbp.network import Network
 from gbp.suite.forecast import too_slow
 from gbp.suite.methods import CannotApply, evaluate, pose_task
 from gbp.suite.study.design import as_problem, data_set, true_model
-from gbp.suite.study.rows import Row, number
+from gbp.suite.study.rows import Row
 
 MAX_SECONDS = 10.0
 """An exact method that is expected to take longer than this for one value is left out."""
@@ -43,7 +44,7 @@ def energies(
     return [
         {
             "replicate": i,
-            "energy": number(energy),
+            "energy": finite_or_none(energy),
             "calibrated": bool(iterations and np.isfinite(energy)),
             "iterations": int(iterations or solution.iterations),
         }

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gbp.arrays import Floats
+from gbp.arrays import Floats, finite_or_none
 from gbp.errors import ConvergenceError, InputError
 from gbp.inference.fitting import fit
 from gbp.inference.fitting.paper import maximise
@@ -15,7 +15,7 @@ from gbp.models import Brownian
 from gbp.network import Network
 from gbp.suite.methods import pose_task
 from gbp.suite.study.design import as_problem, data_set, true_model
-from gbp.suite.study.rows import Row, number
+from gbp.suite.study.rows import Row
 
 ESTIMATORS = {
     "closed-form": "robust mode, closed form",
@@ -45,7 +45,11 @@ def fits(
         with suppress(ConvergenceError, InputError):  # a failure is a result, and is counted
             model, energy, converged, evaluations = _maximum_energy(network, data, k, estimator)
             row = {"mu": model.mu.tolist(), "sigma": model.sigma.tolist()}
-            row |= {"energy": number(energy), "converged": converged, "evaluations": evaluations}
+            row |= {
+                "energy": finite_or_none(energy),
+                "converged": converged,
+                "evaluations": evaluations,
+            }
         rows.append({"replicate": i, "ml": ml} | row)
     return rows
 

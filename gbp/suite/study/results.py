@@ -7,9 +7,10 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gbp.arrays import finite_or_none
 from gbp.suite.study.design import true_model
 from gbp.suite.study.folder import Folder
-from gbp.suite.study.rows import Row, column, grouped, number, pick
+from gbp.suite.study.rows import Row, column, grouped, pick
 from gbp.suite.study.tasks import Task
 
 COLUMNS = {
@@ -81,7 +82,7 @@ def _against(row: Row, loglik: float | None) -> Row:
     """Add the paper's relative deviation, |(FE - LL) / LL|."""
     deviation = None
     if row["energy"] is not None and loglik:
-        deviation = number(abs((row["energy"] - loglik) / loglik))
+        deviation = finite_or_none(abs((row["energy"] - loglik) / loglik))
     return row | {"loglik": loglik, "deviation": deviation}
 
 
@@ -90,7 +91,7 @@ def _error(fit: Row) -> float | None:
     if fit["mu"] is None:
         return None
     pairs = [(np.array(fit[key]), np.array(fit["ml"][key])) for key in ("mu", "sigma")]
-    return number(max(np.abs(mfe - ml).max() / np.abs(ml).max() for mfe, ml in pairs))
+    return finite_or_none(max(np.abs(mfe - ml).max() / np.abs(ml).max() for mfe, ml in pairs))
 
 
 def _estimates(fit: Row) -> Iterator[Row]:

@@ -1,6 +1,5 @@
 """Tidy tables, as lists of dicts of plain values."""
 
-import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,11 +8,6 @@ import numpy as np
 from gbp.arrays import Floats
 
 Row = dict[str, Any]
-
-
-def number(value: float) -> float | None:
-    """A value that JSON can hold: None if it is not finite."""
-    return float(value) if math.isfinite(value) else None
 
 
 def pick(rows: Iterable[Row], **where: Any) -> list[Row]:

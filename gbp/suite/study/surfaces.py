@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gbp.arrays import finite_or_none
 from gbp.inference.engines import Method, converged
 from gbp.inference.fitting.paper import column_values, solve_roots
 from gbp.inference.likelihood import Likelihood
@@ -12,7 +13,7 @@ from gbp.suite.methods import pose_task
 from gbp.suite.study.accuracy import MAX_SECONDS
 from gbp.suite.study.design import as_problem, data_set, true_model
 from gbp.suite.study.estimation import maximum_likelihood
-from gbp.suite.study.rows import Row, number
+from gbp.suite.study.rows import Row
 
 _STANDARD_ERRORS = 2.5
 
@@ -41,7 +42,7 @@ def surfaces(network: Network, seed: int, replicates: range, k: int, points: int
                 "mu": root,
                 "sigma": sigma,
                 "loglik": like(Brownian(sigma, root)),
-                "energy": number(energy) if converged(solution) else None,
+                "energy": finite_or_none(energy) if converged(solution) else None,
             }
             for root, energy in zip(roots.tolist(), column_values(solution), strict=True)
         ]
