@@ -81,6 +81,11 @@ class Model(ABC):
         optional = {"noise": self.noise, "traits": self.traits, "slopes": self.slopes or None}
         return plain(params | {key: value for key, value in optional.items() if value is not None})
 
+    def factors(self, network: Network) -> Factors:
+        """Each node's (q, omega, V) on a network, without measurement error."""
+        means = self._means(network, np.zeros(self.p))[:, :, None]
+        return self._linearise(network, means)[0]
+
     @abstractmethod
     def _parameters(self) -> Params:
         """The parameters that are this model's own."""
