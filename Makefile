@@ -24,7 +24,7 @@ thorough: $(VENV)/.test  ## 2,000 examples per law
 	HYPOTHESIS_PROFILE=thorough $(VENV)/bin/pytest -n auto tests/properties
 
 checked: $(VENV)/.test  ## the kernels' tests, with every index checked
-	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(VENV)/checked $(VENV)/bin/pytest -n auto --maxprocesses 4 \
+	NUMBA_BOUNDSCHECK=1 $(VENV)/bin/pytest -n auto --maxprocesses 4 \
 		tests/clusters tests/propagation tests/inference tests/properties
 
 mutation: $(VENV)/.test

@@ -1,13 +1,15 @@
 """The one place where numba's options are set.
 
-Importing compiles nothing. The disk cache misses edits to callees in other files, so a kernel
-lives in one module with the kernels that it calls.
+Importing compiles nothing. Compiled code is kept on disk by `gbp.kernel_cache`, until the kernel's
+module changes, or one that it imports.
 """
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+
+from gbp.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -16,10 +18,10 @@ def _compile(function: Function, **options: Any) -> Function:
     # No fastmath: the order of operations is part of the numerics. NumPy's error model leaves
     # divisions unchecked, which lets loops vectorise; kernels test their own divisors.
     options |= {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
-    try:
-        return cast(Function, numba.njit(function, cache=True, **options))
-    except RuntimeError:  # no directory is writable, so run without the disk cache
-        return cast(Function, numba.njit(function, **options))
+    compiled: Any = numba.njit(function, **options)
+    if compiled is not function:  # NUMBA_DISABLE_JIT leaves it as it is
+        compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:

@@ -47,8 +47,10 @@ def session() -> Iterator[None]:
 
 @contextmanager
 def announcing_compilation() -> Iterator[None]:
-    """Say so, once, if numba compiles anything. Loading from its cache is not compiling."""
+    """Say so, once, if numba compiles anything, and at the end whether the code could be kept."""
     from numba.core import event
+
+    from gbp.kernel_cache import failures
 
     class Announcer(event.Listener):
         silent = True
@@ -56,13 +58,22 @@ def announcing_compilation() -> Iterator[None]:
         def on_start(self, _: event.Event) -> None:
             if self.silent:
                 self.silent = False
-                say("Compiling the numerical code. It is kept, so later runs start quickly.")
+                say("Compiling the numerical code.")
 
         def on_end(self, _: event.Event) -> None:
             """The results show that it has ended."""
 
-    with event.install_listener("numba:compile", Announcer()):
+    announcer = Announcer()
+    earlier = len(failures)
+    with event.install_listener("numba:compile", announcer):
         yield
+    if len(failures) > earlier:
+        say(
+            f"The compiled code could not be saved ({failures[earlier]}), so the next run will "
+            "compile it again. NUMBA_CACHE_DIR names another folder for it."
+        )
+    elif not announcer.silent:
+        say("The compiled code is kept, so later runs start quickly.")
 
 
 @contextmanager

@@ -4,8 +4,6 @@ Rows are mostly short, and a loop that the compiler vectorises spends longer on 
 remainder than on them. So rows are padded to blocks of eight numbers, and these operations round
 their length `n` up to whole blocks. Each is written twice: in NumPy, which is its definition and
 runs when the JIT is off, and in LLVM, where a product and a sum may be rounded together.
-
-Numba's disk cache does not notice edits here: after one, delete the kernels' ``__pycache__``.
 """
 
 import inspect
