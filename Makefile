@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: compare test lint docs thorough checked mutation bench cholmod clean
+.PHONY: compare test lint docs thorough checked mutation bench cholmod conda-cholmod clean
 
 compare: $(VENV)/.base  ## every method on the example, or: make compare ARGS="NETWORK TRAITS"
 	@$(VENV)/bin/phylogbp compare $(ARGS)
@@ -35,12 +35,23 @@ bench: $(VENV)/.bench  ## run asv and publish its dashboard
 
 cholmod: $(VENV)/.cholmod  ## scikit-sparse, which needs SuiteSparse's headers and a C compiler
 
+conda-cholmod: $(VENV)/conda/.installed  ## the baselines with conda-forge's scikit-sparse 0.5
+	PHYLOGBP_REQUIRE_CHOLMOD=1 $(VENV)/conda/bin/python -m pytest -q tests/baselines
+	$(VENV)/conda/bin/python -m gbp compare
+	$(VENV)/conda/bin/python -m gbp verify
+
 clean:
 	rm -rf $(VENV) build docs/_build asv_benchmarks/.asv
 
 $(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("phylogbp needs Python 3.11 or later: make PYTHON=python3.11 ...")'
 	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/conda/.installed: pyproject.toml | $(VENV)/pyvenv.cfg
+	rm -rf $(@D)
+	micromamba create -q -y -p $(abspath $(@D)) -c conda-forge python=3.12 pip 'scikit-sparse=0.5'
+	$(@D)/bin/python -m pip install -q --disable-pip-version-check -e '.[strategies]' pytest
+	@touch $@
 
 $(VENV)/.base: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(VENV)/bin/python -m pip install -q --disable-pip-version-check -e .

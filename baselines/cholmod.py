@@ -1,11 +1,15 @@
 """CHOLMOD behind one interface, through scikit-sparse or through the copy inside cvxopt."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import ctypes
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
 from importlib import import_module
 from typing import Any, Protocol
 
 import numpy as np
+from scipy import sparse
 
 from baselines.errors import NotApplicable
 from baselines.graph import Array
@@ -15,10 +19,10 @@ TOO_LARGE = "the sparse Cholesky factor does not fit in memory"
 
 
 class Factor(Protocol):
-    """The Cholesky factor of matrices that share a pattern, which is analysed once."""
+    """The Cholesky factor of matrices that share a pattern, which is analysed once.
 
-    def __init__(self, lower: Any) -> None:
-        """Analyse a lower triangle in compressed columns."""
+    It is made from a lower triangle in compressed columns.
+    """
 
     def load(self, values: Array) -> None:
         """Set the entries, in the order of the pattern."""
@@ -35,13 +39,14 @@ class Factor(Protocol):
         """The order of elimination; before the first `refactor`, perhaps only one like it."""
 
 
-class ScikitSparse:
-    def __init__(self, lower: Any) -> None:
-        from sksparse import cholmod
+class ScikitSparse4:
+    """scikit-sparse up to 0.4."""
 
-        self._cholmod, self._matrix = cholmod, lower
+    def __init__(self, lower: Any, mode: str, ordering: str) -> None:
+        self._cholmod = import_module("sksparse.cholmod")
+        self._matrix = lower
         with self._errors():
-            self._factor = cholmod.analyze(lower)
+            self._factor = self._cholmod.analyze(lower, mode=mode, ordering_method=ordering)
 
     def load(self, values: Array) -> None:
         self._matrix.data = values
@@ -56,6 +61,9 @@ class ScikitSparse:
     def pivots(self) -> Array:
         return self._factor.D()
 
+    def log_det(self) -> float:
+        return self._factor.logdet()
+
     def order(self) -> Array:
         return self._factor.P()
 
@@ -67,6 +75,78 @@ class ScikitSparse:
             raise NotApplicable(ILL_CONDITIONED) from None
         except (self._cholmod.CholmodOutOfMemoryError, self._cholmod.CholmodTooLargeError):
             raise NotApplicable(TOO_LARGE) from None
+
+
+class ScikitSparse5:
+    """scikit-sparse from 0.5, which has another interface."""
+
+    def __init__(self, lower: Any, mode: str, ordering: str) -> None:
+        self._cholmod = import_module("sksparse.cholmod")
+        self._matrix = lower
+        _silence_suitesparse(self._cholmod.__file__)
+        with self._errors():
+            self._symbolic = self._cholmod.CholeskyFactor(
+                lower, lower=True, supernodal_mode=mode, order=ordering
+            )
+        self._factor = self._symbolic
+
+    def load(self, values: Array) -> None:
+        self._matrix.data = values
+
+    def refactor(self) -> None:
+        # Factoring leaves a factor without its supernodes, and the next would be far slower.
+        with self._errors():
+            if self._symbolic.is_super:
+                self._factor = self._symbolic.copy()
+            self._factor.factorize(self._matrix)
+
+    def solve(self, b: Array) -> Array:
+        with self._errors():
+            return self._factor.solve(b)
+
+    def pivots(self) -> Array:
+        with self._viewing():
+            return self._factor.factor.diagonal() ** 2
+
+    def log_det(self) -> float:
+        return self._factor.logdet()
+
+    def order(self) -> Array:
+        with self._viewing():
+            return self._factor.get_perm()
+
+    @contextmanager
+    def _viewing(self) -> Iterator[None]:
+        """In 0.5.0 a factor that remembers a view of its own arrays is never freed."""
+        yield
+        with suppress(AttributeError):
+            self._factor._clear_cache()
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        """Its warning of a small pivot depends on the units, unlike the caller's own test."""
+        try:
+            with warnings.catch_warnings(action="ignore", category=self._cholmod.CholmodWarning):
+                yield
+        except self._cholmod.CholmodNotPositiveDefiniteError:
+            raise NotApplicable(ILL_CONDITIONED) from None
+        except (self._cholmod.CholmodOutOfMemoryError, self._cholmod.CholmodOverflowError):
+            raise NotApplicable(TOO_LARGE) from None
+
+
+@cache
+def _silence_suitesparse(extension: str) -> None:
+    """Stop CHOLMOD from printing, among the results, the errors that it also reports."""
+    with suppress(OSError, AttributeError):  # not every platform finds a library's dependencies
+        ctypes.CDLL(extension).SuiteSparse_config_printf_func_set(None)
+
+
+def scikit_sparse(
+    lower: Any, mode: str = "auto", ordering: str = "default"
+) -> ScikitSparse4 | ScikitSparse5:
+    """A factor through whichever scikit-sparse is installed. By default CHOLMOD chooses how."""
+    is_new = hasattr(import_module("sksparse.cholmod"), "CholeskyFactor")
+    return (ScikitSparse5 if is_new else ScikitSparse4)(lower, mode, ordering)
 
 
 class Cvxopt:
@@ -125,19 +205,31 @@ class Cvxopt:
             options.update(saved)
 
 
-BINDINGS: dict[str, type[Factor]] = {"scikit-sparse": ScikitSparse, "cvxopt": Cvxopt}
+BINDINGS: dict[str, Callable[[Any], Factor]] = {"scikit-sparse": scikit_sparse, "cvxopt": Cvxopt}
 _MODULES = {"scikit-sparse": "sksparse.cholmod", "cvxopt": "cvxopt.cholmod"}
 
 
 def choose_binding(wanted: str | None) -> str:
-    """The binding asked for, or else the first that can be imported."""
+    """The binding asked for, or else the first that works."""
     if wanted is not None and wanted not in BINDINGS:
         raise ValueError(f"binding is {wanted!r}, expected one of {', '.join(BINDINGS)}")
-    candidates = [wanted] if wanted else list(BINDINGS)
-    for name in candidates:
+    faults = []
+    for name in [wanted] if wanted else BINDINGS:
         try:
-            import_module(_MODULES[name])
-        except ImportError:
-            continue
-        return name
-    raise NotApplicable(f"CHOLMOD needs {' or '.join(candidates)}, which cannot be imported")
+            _try_out(name, import_module(_MODULES[name]))
+        except Exception as error:  # absent, built for another NumPy, or of an unknown interface
+            faults.append(f"{name} ({error})")
+        else:
+            return name
+    raise NotApplicable(f"CHOLMOD needs {' or '.join(faults)}, which cannot be used")
+
+
+@cache
+def _try_out(name: str, module: object) -> None:
+    """Solve a system whose answer is known, once for each `module` that is loaded."""
+    factor = BINDINGS[name](sparse.csc_matrix([[2.0, 0.0], [1.0, 2.0]]))
+    factor.load(np.array([4.0, 2.0, 4.0]))
+    factor.refactor()
+    found = [*factor.solve(np.array([8.0, 10.0])), *factor.pivots(), *sorted(factor.order())]
+    if not np.allclose(found, [1, 2, 4, 3, 0, 1]):
+        raise ArithmeticError("it solves a small system wrongly")

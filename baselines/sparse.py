@@ -35,7 +35,7 @@ class Sparse:
     Args:
         edges: (parent, child, length, gamma) for each edge, with nodes given by name.
         columns: ``taxon``, then the traits; None or NaN is missing.
-        binding: "scikit-sparse" or "cvxopt"; by default the first of them that is installed.
+        binding: "scikit-sparse" or "cvxopt"; by default the first of them that works.
 
     Attributes:
         binding: the one in use.
@@ -126,7 +126,7 @@ class _Precision:
     as the parameters change, and give CHOLMOD its supernodes.
     """
 
-    def __init__(self, matrix: Any, node: Array, binding: type[Factor], core: int) -> None:
+    def __init__(self, matrix: Any, node: Array, binding: Callable[..., Factor], core: int) -> None:
         """`node` owns each variable. Without some `core` of them, the network would be a tree."""
         size = len(node)
         pattern = sparse.csc_matrix(

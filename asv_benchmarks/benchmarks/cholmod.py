@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from joblib import cpu_count
 
+from baselines import NotApplicable
+from baselines.cholmod import choose_binding, scikit_sparse
 from baselines.sparse import Sparse
 
 from .datasets import Case, Unavailable
@@ -27,11 +29,10 @@ class Cholmod:
 
     def __init__(self, case: Case) -> None:
         try:
-            from sksparse.cholmod import analyze
-        except ImportError:
-            raise Unavailable("scikit-sparse is absent: run make cholmod") from None
-        self._analyze = analyze
-        self.baseline = Sparse(*case.plain(), binding="scikit-sparse")
+            binding = choose_binding("scikit-sparse")
+        except NotApplicable as error:
+            raise Unavailable(f"{error}: run make cholmod") from None
+        self.baseline = Sparse(*case.plain(), binding=binding)
         start = perf_counter()
         self.loglik = self.baseline(case.model.to_dict())
         self._first = perf_counter() - start
@@ -70,12 +71,12 @@ class Cholmod:
         return min(seconds.items(), key=lambda item: item[1])
 
     def _analysed(self, mode: str, ordering: str) -> Callable[[], None]:
-        factor = self._analyze(self._matrix, mode=mode, ordering_method=ordering)
+        factor = scikit_sparse(self._matrix, mode, ordering)
 
         def run() -> None:
-            factor.cholesky_inplace(self._matrix)
-            factor(self._b)
-            if not math.isclose(factor.logdet(), self._log_det, rel_tol=1e-8):
+            factor.refactor()
+            factor.solve(self._b)
+            if not math.isclose(factor.log_det(), self._log_det, rel_tol=1e-8):
                 raise AssertionError(f"CHOLMOD ({mode}, {ordering}) gave another log-determinant")
 
         return run

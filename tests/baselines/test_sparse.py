@@ -1,6 +1,8 @@
 """What is particular to the sparse baseline: its bindings, its analysis and its scale."""
 
+import subprocess
 import sys
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -32,8 +34,56 @@ def test_cvxopt_stands_in(monkeypatch):
         Sparse(EDGES, GAPS, "scikit-sparse")
 
 
+@pytest.mark.parametrize("fault", ["unknown interface", "wrong answers", "built for another NumPy"])
+def test_an_unusable_binding_gives_way(fault, monkeypatch, tmp_path):
+    class Wrong(cholmod.Cvxopt):
+        def pivots(self):
+            return np.ones(2)
+
+    monkeypatch.setitem(sys.modules, "sksparse.cholmod", ModuleType("sksparse.cholmod"))
+    if fault == "wrong answers":
+        monkeypatch.setitem(cholmod.BINDINGS, "scikit-sparse", Wrong)
+    if fault == "built for another NumPy":
+        (tmp_path / "misbuilt.py").write_text("raise ValueError('numpy.dtype size changed')")
+        monkeypatch.syspath_prepend(tmp_path)
+        monkeypatch.setitem(cholmod._MODULES, "scikit-sparse", "misbuilt")
+    like = Sparse(EDGES, GAPS)
+    assert like.binding == "cvxopt"
+    assert like(BM) == pytest.approx(dense.loglik(EDGES, GAPS, BM), rel=1e-12)
+
+
+@pytest.mark.parametrize("binding", BINDINGS)
+def test_a_singular_or_badly_scaled_matrix_prints_nothing(binding):
+    script = f"""
+import numpy, pytest, scipy.sparse
+from baselines import NotApplicable, cholmod
+factor = cholmod.BINDINGS[{binding!r}](scipy.sparse.csc_matrix(numpy.diag([1, 1e-30])))
+factor.load(numpy.array([1, 1e-30]))
+factor.refactor()
+assert factor.solve(numpy.array([2, 3e-30])) == pytest.approx([2, 3])
+factor.load(numpy.array([1.0, 0.0]))
+with pytest.raises(NotApplicable, match="singular"):
+    factor.refactor()
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+
+
+@pytest.mark.parametrize("binding", BINDINGS)
+def test_a_supernodal_factor_is_reused(binding):
+    lower = np.tril(np.ones((300, 300))) + 300 * np.eye(300)
+    matrix = lower + np.tril(lower, -1).T
+    factor = cholmod.BINDINGS[binding](sparse.csc_matrix(lower))
+    for scale in 1, 3:
+        factor.load(scale * sparse.csc_matrix(lower).data)
+        factor.refactor()
+        assert np.log(factor.pivots()).sum() == pytest.approx(np.linalg.slogdet(scale * matrix)[1])
+        assert factor.solve(scale * matrix[:, :2]) == pytest.approx(np.eye(300, 2))
+
+
 @pytest.mark.parametrize("binding", BINDINGS)
 def test_the_analysis_is_done_once_with_full_blocks(binding, monkeypatch):
+    cholmod.choose_binding(binding)  # which tries it out
     analysed, real = [], cholmod.BINDINGS[binding]
     monkeypatch.setitem(cholmod.BINDINGS, binding, lambda m: analysed.append(m) or real(m))
     like = Sparse(EDGES, GAPS, binding)
