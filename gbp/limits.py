@@ -11,6 +11,9 @@ MAX_FILE_BYTES = 2**30
 MAX_NODES = 20_000_000
 """Nodes in one network."""
 
+MAX_REPLICATES = 1_000_000
+"""Replicates of one bootstrap, whose estimates are all held in memory."""
+
 MEMORY_VARIABLE = "PHYLOGBP_MEMORY_GB"
 
 

@@ -52,7 +52,7 @@ def _exit_status(argv: list[str]) -> int:
     except ConvergenceError as error:
         return _fail(str(error), FAILED)
     except MemoryError:
-        return _fail("out of memory: try --method loopy, or fewer traits", BAD_INPUT)
+        return _fail("out of memory: try fewer traits or taxa, or a larger machine", BAD_INPUT)
     except BrokenPipeError:
         _discard_output()
         return PIPE_CLOSED

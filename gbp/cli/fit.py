@@ -10,8 +10,10 @@ from gbp.cli import inputs, options, output, terminal
 from gbp.cli.estimates import print_fit
 from gbp.errors import InputError
 from gbp.inference.fitting import fit
+from gbp.inference.fitting.bootstrap import check_replicates
 from gbp.inference.fitting.spec import read_regimes
 from gbp.io import read_json
+from gbp.limits import MAX_REPLICATES
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -35,7 +37,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
     group = parser.add_argument_group("confidence intervals, by parametric bootstrap")
     add = group.add_argument
-    add("--bootstrap", type=options.at_least(0), default=0, metavar="N", help="replicates to draw")
+    add(
+        "--bootstrap",
+        type=options.at_least(0),
+        default=0,
+        metavar="N",
+        help=f"replicates to draw, at most {MAX_REPLICATES:,}",
+    )
     options.add_seed(group, "of the replicates")
     add("--jobs", type=options.at_least(1), metavar="N", help="cores to use (default: all)")
     add("--scheduler", metavar="ADDRESS", help="run the replicates on this Dask cluster")
@@ -80,6 +88,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     inputs.require_loopy(args)
     output.check_outputs(args, args.out)
+    check_replicates(args.bootstrap)
     if args.predictors and args.response is None:
         raise InputError("--predictors needs --response: the trait that they predict")
     noise, root = args.noise, args.root

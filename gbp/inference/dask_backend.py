@@ -50,7 +50,9 @@ def connect(address: str) -> Iterator[DaskBackend]:
         from distributed import Client, KilledWorker
         from distributed.client import ClosedClientError
     except ImportError:
-        raise InputError("a scheduler needs Dask: pip install 'phylogbp[dask]'") from None
+        raise InputError(
+            "a scheduler needs Dask 2025.4 or later: pip install 'phylogbp[dask]'"
+        ) from None
     if not isinstance(address, str) or not address.strip():
         raise InputError(f"scheduler is {address!r}, expected an address such as tcp://host:8786")
     try:

@@ -1,9 +1,13 @@
 """Run independent tasks through joblib, on local cores or on a Dask cluster."""
 
+import os
+import signal
+import threading
+import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from typing import Any, TypeVar
 
@@ -12,6 +16,8 @@ from gbp.models import checks
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+
+_WATCH_SECONDS = 0.5
 
 
 def check_workers(jobs: int | None, scheduler: str | None) -> None:
@@ -33,7 +39,7 @@ def run_tasks(
 
     Uses `jobs` local processes (all cores by default), or the Dask scheduler at that address, which
     runs a lost worker's tasks again. Each task gets one BLAS thread, so that its rounding does not
-    depend on the number of workers.
+    depend on the number of workers. Local workers end with this process, however it ends.
 
     Raises:
         InputError: the cluster cannot be reached, or the workers were lost.
@@ -69,12 +75,54 @@ def _workers(jobs: int, scheduler: str | None) -> Iterator[dict[str, Any]]:
     if scheduler is not None:
         from gbp.inference.dask_backend import connect
 
-        with connect(scheduler) as backend:
+        with _unwinding_on_sigterm(), connect(scheduler) as backend:
             yield {"n_jobs": -1, "backend": backend}
         return
+    if jobs == 1:  # in this process
+        yield {"n_jobs": 1}
+        return
     try:
-        yield {"n_jobs": jobs}
+        with _unwinding_on_sigterm():
+            yield {"n_jobs": jobs, "initializer": _end_with, "initargs": (os.getpid(),)}
     except BrokenExecutor as error:
         raise InputError(
             "a worker process was killed, perhaps for want of memory: try fewer jobs"
         ) from error
+
+
+@contextmanager
+def _unwinding_on_sigterm() -> Iterator[None]:
+    """Exit by an exception, which stops the workers and frees what they share.
+
+    A program's own handler is left in place.
+    """
+
+    def leave(number: int, _: Any) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)  # a second one is obeyed at once
+        raise SystemExit(128 + number)
+
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, leave)
+    try:
+        yield
+    finally:
+        if signal.getsignal(signal.SIGTERM) is leave:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def _end_with(owner: int) -> None:
+    """In a worker: exit when the process `owner` has gone, even if it was killed outright."""
+    parent = os.getppid()
+
+    def watch() -> None:
+        with suppress(OSError):
+            while os.getppid() == parent:
+                os.kill(owner, 0)  # sends nothing, and fails if there is no such process
+                time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()

@@ -182,6 +182,8 @@ def _estimate(network: Network, data: TipData, progress: Any) -> Fit:
     try:
         found = attempt()
     except TooLargeError:
+        if not len(network.hybrids):  # a tree's cliques are as small as any cluster
+            raise
         attempt = partial(attempt, method="loopy")
         found = attempt()
     if not found.converged and len(data.names) > 1:

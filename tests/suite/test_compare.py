@@ -137,3 +137,16 @@ def test_compiling_is_not_timed_and_only_short_runs_are_repeated(monkeypatch, se
 
     assert timing.timed(work) == ("value", pytest.approx(seconds))
     assert len(calls) == runs
+
+
+def test_a_tree_that_is_too_large_is_not_fitted_by_the_loopy_method(monkeypatch):
+    tried = []
+
+    def too_large(*_, method="cliquetree", **__):
+        tried.append(method)
+        raise TooLargeError("too large")
+
+    monkeypatch.setattr(module, "fit", too_large)
+    with pytest.raises(TooLargeError):
+        compare(gbp.parse_network("(A:1,B:1);"), {"taxon": ["A", "B"], "x": [1.0, 2.0]})
+    assert tried == ["cliquetree"]

@@ -6,16 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from gbp.errors import ConvergenceError, InputError
+from gbp.errors import ConvergenceError, InputError, TooLargeError
 from gbp.inference.fitting.estimator import Estimator
 from gbp.inference.fitting.spec import Estimate, Progress
 from gbp.inference.parallel import run_tasks
 from gbp.inference.simulation import draw
-from gbp.models import Model
+from gbp.limits import MAX_REPLICATES
+from gbp.models import Model, checks
 from gbp.models.base import Params
 
 _NOT_ESTIMATED = {"model", "root", "traits", "clade", "stem", "edges"}
 _BATCH = 10
+
+
+def check_replicates(replicates: Any) -> None:
+    """Raise `InputError` unless this is a number of replicates within the limit."""
+    if checks.count(replicates, "bootstrap") > MAX_REPLICATES:
+        raise TooLargeError(
+            f"too many bootstrap replicates: the limit is {MAX_REPLICATES:,}, and 1,000 are "
+            "usually enough for 95% intervals"
+        )
 
 
 def intervals(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from gbp.errors import InputError, warn
 from gbp.inference.engines import Graph, Method
-from gbp.inference.fitting.bootstrap import intervals
+from gbp.inference.fitting.bootstrap import check_replicates, intervals
 from gbp.inference.fitting.estimator import Estimator
 from gbp.inference.fitting.result import Fit
 from gbp.inference.fitting.spec import Estimate, Progress, Spec, read_regimes
@@ -72,7 +72,7 @@ def fit(
         ConvergenceError: the loopy method did not converge.
     """
     checked_regimes = read_regimes(model, regimes)
-    checks.count(bootstrap, "bootstrap")
+    check_replicates(bootstrap)
     checks.count(seed, "seed")
     check_workers(jobs, scheduler)
     predictors = (predictors,) if isinstance(predictors, str) else predictors
