@@ -62,6 +62,7 @@ def load_data(
         decimal=args.decimal,
         encoding=args.encoding,
         sheet=args.sheet,
+        missing=args.missing,
     )
     return match_traits(network, table, drop_unmatched=args.drop_unmatched)
 

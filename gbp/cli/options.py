@@ -37,14 +37,29 @@ def add_table(parser: argparse.ArgumentParser, *, optional: bool = False) -> Non
         "table",
         metavar="TRAITS",
         nargs="?" if optional else None,
-        help="a table with a column of taxa and a column for each trait: CSV, TSV or xlsx",
+        help="a table with a column of taxa and a column for each trait: CSV, TSV, xlsx or NEXUS",
     )
     add = parser.add_argument_group("reading the table").add_argument
     add("--traits", type=names, metavar="A,B", help="the columns to use (default: all numeric)")
-    add("--taxon-column", metavar="NAME", help="the taxa (default: the column that matches tips)")
+    add(
+        "--taxon-column",
+        metavar="NAME",
+        help="the taxa, or GENUS,SPECIES if in two columns (default: what matches the tips)",
+    )
+    add(
+        "--missing",
+        type=names,
+        action="extend",
+        metavar="CODE,...",
+        help="codes for a missing value, beside NA and the like; write --missing=-999",
+    )
     add("--drop-unmatched", action="store_true", help="leave out rows that match no tip")
     add("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ',', where it is in doubt")
-    add("--sheet", metavar="NAME", help="of a workbook (default: the first that has numbers)")
+    add(
+        "--sheet",
+        metavar="NAME",
+        help="of a workbook, or a NEXUS matrix (default: the first with numbers)",
+    )
 
 
 def add_params(parser: argparse.ArgumentParser, default: str | None = None) -> None:

@@ -10,6 +10,7 @@ from gbp.arrays import Floats, Ints
 from gbp.errors import InputError
 from gbp.io.files import placed
 from gbp.io.output import unguarded
+from gbp.io.tables.missing import NO_CODES, MissingCodes
 
 Column = Sequence[str] | Floats
 
@@ -20,12 +21,23 @@ MISSING = frozenset(
 )
 """The spellings of a missing value, in lower case."""
 
+DATE = "a date or time"
+"""Stands for each cell of such a column of a data frame."""
+
 _TAXON_HEADING = re.compile(
     r"#?\s*(?:tax(?:on|a)|species|sp{1,2}\.?|tips?|lea(?:f|ves)|otu|binomial|scientific|"
     r"population|sample|id|names?|labels?)(?:[\s._-]?(?:names?|labels?|id))?",
     re.I,
 )
 _LIKE_A_NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d.,'\u2019\xa0\u202f]*(?:[eE][-+\u2212]?\d+)?")
+
+
+class StoredNumber(str):
+    """A cell that a workbook holds as a number. It has a decimal point in every country."""
+
+
+class Uncomputed(str):
+    """The formula of a cell whose result a workbook does not hold."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +48,8 @@ class Table:
         lines: (rows + 1,) the line of the header and of each row; None for a table in memory.
         decimal: the decimal mark, if the user gave it.
         likely_decimal: the mark that the separator suggests, for numbers such as ``1,234``.
+        missing: the codes for a missing value, beside the usual ones.
+        is_workbook: whether a cell may be a `StoredNumber` or `Uncomputed`.
     """
 
     header: Sequence[str]
@@ -44,6 +58,8 @@ class Table:
     lines: Ints | None = None
     decimal: str | None = None
     likely_decimal: str | None = None
+    missing: MissingCodes = NO_CODES
+    is_workbook: bool = False
 
     def place(self, row: int) -> str:
         return f"row {row + 1}" if self.lines is None else f"line {self.lines[row + 1]}"
@@ -62,6 +78,22 @@ class Table:
             return [as_text(cell) for cell in cells.tolist()]
         guarded = self.lines is not None and "'" in "".join(cells)
         return [unguarded(cell) for cell in cells] if guarded else cells
+
+    def joined_names(self, columns: Sequence[int], most: int | None = None) -> Sequence[str]:
+        """The names whose parts, such as genus and species, are in these columns."""
+        parts = [self.names(j, most) for j in columns]
+        if len(parts) == 1:
+            return parts[0]
+        rows = zip(*parts, strict=True)
+        return [" ".join(part.strip() for part in row if not is_missing(part)) for row in rows]
+
+    def without_codes(self, taxa: Sequence[int]) -> "Table":
+        """The table with NA for each of the `missing` codes, except in the columns of the taxa."""
+        columns = [
+            cells if j in taxa or isinstance(cells, np.ndarray) else self.missing.masked(cells)
+            for j, cells in enumerate(self.columns)
+        ]
+        return replace(self, columns=columns)
 
     def without_header(self) -> "Table":
         """The table of a file whose first line turned out to be data."""
@@ -88,8 +120,8 @@ def is_missing(cell: str) -> bool:
 
 
 def looks_like_number(cell: str) -> bool:
-    """Whether a cell is a number in some country's notation."""
-    return bool(_LIKE_A_NUMBER.fullmatch(cell.strip()))
+    """Whether a cell is a number in some country's notation, or stands for one."""
+    return isinstance(cell, Uncomputed) or bool(_LIKE_A_NUMBER.fullmatch(cell.strip()))
 
 
 def is_taxon_heading(cell: str) -> bool:

@@ -1,5 +1,6 @@
 """Tables in memory: a data frame, or a dict of columns."""
 
+import re
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
@@ -7,15 +8,24 @@ from typing import Any
 import numpy as np
 
 from gbp.errors import InputError
-from gbp.io.tables.cells import Column, Table, as_text
+from gbp.io.tables.cells import DATE, Column, Table, as_text
+
+# The names of types in NumPy, pandas, polars, Arrow and Python.
+_TEMPORAL = re.compile(r"date|time|duration|period|month_day_nano", re.I)
+_ARROW_INDEX = re.compile(r"__index_level_\d+__")
 
 
 def read(data: Any) -> Table:
-    """The table in a pandas or polars frame, a pandas series, or a mapping of columns."""
+    """The table in a pandas, polars or Arrow frame, a series, or a mapping of columns."""
+    if hasattr(type(data), "collect"):  # a lazy frame
+        data = data.collect()
     if hasattr(data, "to_frame"):
         data = data.to_frame()
     if isinstance(data, Mapping):
         named = list(data.items())
+    elif hasattr(type(data), "column_names"):
+        headings = ["" if _ARROW_INDEX.fullmatch(name) else name for name in data.column_names]
+        named = list(zip(headings, data.columns, strict=True))
     elif hasattr(data, "columns") and hasattr(data, "index"):
         named = [*_index_columns(data.index), *data.items()]
     elif hasattr(data, "columns"):
@@ -42,6 +52,10 @@ def _index_columns(index: Any) -> list[tuple[str, Any]]:
 def _column(name: object, values: Any) -> Column:
     if isinstance(values, str | bytes | Mapping) or not hasattr(values, "__len__"):
         raise InputError(f"column {name} is a {type(values).__name__}, expected a list of values")
+    if _TEMPORAL.match(str(getattr(values, "dtype", getattr(values, "type", "")))):
+        return [DATE] * len(values)
+    if hasattr(type(values), "to_pylist"):
+        values = values.to_pylist()
     if np.ma.isMaskedArray(values):
         values = values.tolist()
     cells = np.asarray(values) if hasattr(values, "dtype") else np.fromiter(values, object)
@@ -49,8 +63,10 @@ def _column(name: object, values: Any) -> Column:
         raise InputError(f"column {name} has shape {cells.shape}, expected one value per row")
     if cells.dtype.kind == "f":
         return cells.astype(float)
-    items = cells.tolist()
+    items = list(cells) if cells.dtype.kind in "mM" else cells.tolist()  # tolist may give integers
     kinds = set(map(type, items))
+    if temporal := {kind for kind in kinds if _TEMPORAL.match(kind.__name__)}:
+        return [DATE if type(item) in temporal else as_text(item) for item in items]
     numeric = all(k is type(None) or (issubclass(k, Real) and k is not bool) for k in kinds)
     # Whole numbers may be taxa, and too long for a float.
     if numeric and any(issubclass(kind, float) for kind in kinds):

@@ -1,22 +1,26 @@
-"""From the rows of a file to a table: titles, the header, row names and ragged rows."""
+"""From the rows of a file to a table: titles, the header, units, row names and ragged rows."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
 from itertools import zip_longest
+from operator import itemgetter
 
 import numpy as np
 
 from gbp import limits
 from gbp.errors import InputError, warn
 from gbp.io.files import placed
-from gbp.io.output import unguarded
-from gbp.io.tables.cells import Table, is_missing, is_taxon_heading, looks_like_number
+from gbp.io.output import excerpt, unguarded
+from gbp.io.tables.cells import StoredNumber, Table, is_missing, is_taxon_heading, looks_like_number
+from gbp.io.tables.missing import MissingCodes
+from gbp.io.tables.units import is_units
 
 SAMPLE_ROWS = 200
 """The separator and the header are found from this many rows at the top."""
 
 _SPLIT_DECIMAL = re.compile(r"(?:^|,)\s*[-+]?\d+,\d+\s*(?:,|$)")
+_MAY_HEAD_NUMBERS = re.compile(r".*(?:id|sample|population)", re.I)
 
 
 def is_data(row: Sequence[str]) -> bool:
@@ -24,25 +28,39 @@ def is_data(row: Sequence[str]) -> bool:
     return len(row) > 1 and any(c.strip() in ("NA", "?") or looks_like_number(c) for c in row)
 
 
-def arrange(rows: list[list[str]], lines: list[int], source: str, separator: str) -> Table:
+def arrange(
+    rows: list[list[str]], lines: list[int], source: str, separator: str, missing: MissingCodes
+) -> Table:
     """Make a table of rows, none of them blank, and the numbers of their lines."""
     if not rows:
         raise InputError(f"{source}: the table is empty")
-    top = _header_row(rows[:SAMPLE_ROWS])
-    header, body, lines = [unguarded(c).strip() for c in rows[top]], rows[top + 1 :], lines[top:]
+    sample = [_as_evidence(row, missing) for row in rows[:SAMPLE_ROWS]]
+    top = _header_row(sample, separator)
+    header = [c if isinstance(c, StoredNumber) else unguarded(c).strip() for c in rows[top]]
+    body = rows[top + 1 :]
+    lines = lines[top:]
+    if len(sample) > top + 1 and is_units(sample[top + 1], sample[top + 2 :]):
+        shown = excerpt(" ".join(" ".join(body.pop(0)).split()))
+        warn(placed(f"skipped {shown} as a row of units", source, f"line {lines.pop(1)}"))
 
     def error(message: str, row: int) -> InputError:
         return InputError(placed(message, source, f"line {lines[row + 1]}"))
 
-    widths = np.fromiter(map(len, body), np.int64, len(body))
-    if _has_row_names(header, body):
+    if _lacks_a_heading(header, body):
         if separator == "," and _has_split_decimals(body):
             raise error(
                 "the rows have one more field than the header; if numbers have decimal commas, "
                 "separate the fields with semicolons, and otherwise name every column",
                 0,
             )
-        header.insert(0, "")
+        if _has_row_names(header, body[:SAMPLE_ROWS], source):
+            header.insert(0, "")
+        else:
+            warn(placed("the last column has no heading, so it is not read", source))
+            body = [row[:-1] for row in body]
+    elif separator == " ":
+        _join_names(header, body)
+    widths = np.fromiter(map(len, body), np.int64, len(body))
     width = len(header)
     for row in np.flatnonzero(widths > width).tolist():
         if "".join(body[row][width:]).strip():
@@ -61,11 +79,17 @@ def arrange(rows: list[list[str]], lines: list[int], source: str, separator: str
 
     limits.require_memory(16 * width * len(body), f"the table {source}", "remove unused columns")
     if (widths >= width).all():
-        columns = [[row[j] for row in body] for j in range(width)]
+        columns = [list(map(itemgetter(j), body)) for j in range(width)]
     else:
         columns = [list(column[1:]) for column in zip_longest(header, *body, fillvalue="")]
     used = [j for j in range(width) if header[j] or any(map(str.strip, columns[j]))]
-    return Table([header[j] for j in used], [columns[j] for j in used], source, np.array(lines))
+    header = [header[j] for j in used]
+    return Table(header, [columns[j] for j in used], source, np.array(lines), missing=missing)
+
+
+def _as_evidence(row: list[str], missing: MissingCodes) -> list[str]:
+    """A row with NA for the user's codes that are words, which could pass for headings."""
+    return [c if looks_like_number(c) else m for c, m in zip(row, missing.masked(row), strict=True)]
 
 
 def _extent(row: Sequence[str]) -> int:
@@ -77,7 +101,7 @@ def _filled(row: Sequence[str]) -> int:
     return sum(bool(cell.strip()) for cell in row)
 
 
-def _header_row(rows: list[list[str]]) -> int:
+def _header_row(rows: list[list[str]], separator: str) -> int:
     """The fullest row above the data. What is above it is a title."""
     data = [row for row in rows if is_data(row)]
     if not data:
@@ -98,23 +122,66 @@ def _header_row(rows: list[list[str]]) -> int:
     def rank(i: int) -> tuple[bool, int, bool]:
         row = rows[i]
         is_comment = row[0].startswith("#") and not is_taxon_heading(row[0])
+        is_comment |= row[0].strip().lower() in ("unit", "units") and i > 0 and not rows[i - 1][0]
         return not is_comment, _filled(row), any(map(is_taxon_heading, row))
 
     # The header of R's row names is one short, and a title may be longer than any row.
     enough = max(1, min(max(map(_filled, data)) - 1, len(numeric)))
     above = [i for i in range(first) if _filled(rows[i]) >= enough]
+    above = above or [
+        i for i in range(first) if _filled(rows[i][1:]) == len(rows[i]) - 1 == width - 2 > 0
+    ]
+    if separator == " ":  # a row whose name has fewer words than most does not fit either
+        above = [i for i in above if not is_data(rows[i]) or rank(i)[2]] or above
     within = [i for i in above if _extent(rows[i]) <= width] or above[-1:]
     return max(within, key=rank) if within else first
 
 
-def _has_row_names(header: list[str], body: list[list[str]]) -> bool:
-    """R's ``write.table`` gives no heading to its first column."""
+def _lacks_a_heading(header: list[str], body: list[list[str]]) -> bool:
+    """Whether every row has one field more than the header."""
     longer = len(header) + 1
     return (
         bool(body)
         and all(len(row) == longer for row in body)
         and 2 * sum(bool(row[-1].strip()) for row in body) >= len(body)
     )
+
+
+def _has_row_names(header: list[str], rows: list[list[str]], source: str) -> bool:
+    """Whether the column without a heading is the first, as R writes it, and not the last.
+
+    The heading of the taxa tells, since it must stand above names.
+    """
+    named = [j for j, heading in enumerate(header) if is_taxon_heading(heading)]
+    j = named[0] if named else 0
+    if not named and header[0]:
+        return True
+    in_place = [row[j].strip() for row in rows]
+    shifted = [row[j + 1].strip() for row in rows if not is_missing(row[j + 1])]
+    are_names = not any(map(looks_like_number, in_place))
+    may_head_numbers = _MAY_HEAD_NUMBERS.fullmatch(header[j])
+    if not all(map(looks_like_number, shifted)) or (j > 0 and (may_head_numbers or not are_names)):
+        return True
+    if not all(map(str.isdigit, shifted)):  # measurements
+        return False
+    if are_names and may_head_numbers:
+        message = (
+            f"the header is one short, so the first column is read as R's row names and "
+            f"{header[j]} as the second; if it is the last column that has no heading, give it one"
+        )
+        warn(placed(message, source))
+        return True
+    return not are_names
+
+
+def _join_names(header: list[str], body: list[list[str]]) -> None:
+    """Between spaces, make one field of the words of a name, in each row that is too long."""
+    j = next((j for j, heading in enumerate(header) if is_taxon_heading(heading)), 0)
+    for row in body:
+        if len(row) > len(header):
+            name = slice(j, j + 1 + len(row) - len(header))
+            if not any(looks_like_number(word) or is_missing(word) for word in row[name]):
+                row[name] = [" ".join(row[name])]
 
 
 def _has_split_decimals(rows: list[list[str]]) -> bool:

@@ -76,7 +76,8 @@ def match_traits(
     if len(rows := np.flatnonzero(~matched)):
         if not (drop_unmatched and matched.any()):
             raise _unmatched_error(finder, traits, rows)
-        shown = listing((traits.taxa[row] for row in rows.tolist()), len(rows))
+        dropped = dict.fromkeys(traits.taxa[row].strip() or "(no name)" for row in rows.tolist())
+        shown = listing(dropped, len(dropped))
         warn(placed(f"dropped the rows that have no tip: {shown}", traits.source))
     has_row = np.zeros(network.n_nodes, dtype=bool)
     has_row[node[matched]] = True

@@ -1,14 +1,16 @@
 """From columns of text to numbers, with decimal points or commas and never a silent guess."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
 from gbp.arrays import Floats
+from gbp.errors import InputError
 from gbp.io.output import excerpt
-from gbp.io.tables.cells import Table, is_missing
+from gbp.io.tables.cells import StoredNumber, Table, Uncomputed, is_missing
 
 _SPACING = "'\u2019 \xa0\u202f"  # these only ever group digits
 
@@ -23,12 +25,24 @@ _TO_PYTHON = {
     ".": str.maketrans("", "", "," + _SPACING),
     ",": str.maketrans(",", ".", "." + _SPACING),
 }
+_LIST = re.compile(r"[1-9]\d*(?:[,;] ?[1-9]\d*)*")
+_NOT_A_TRAIT = "if this column is not a trait, choose those with --traits"
+
+
+class Example(NamedTuple):
+    """A cell that shows how a table writes its numbers."""
+
+    column: int
+    row: int
+    text: str
 
 
 def is_all_text(table: Table, column: int) -> bool:
     """Whether a column has some text and no number."""
     cells = table.columns[column]
     if isinstance(cells, np.ndarray) or (cells and _marks_of(cells[0])):
+        return False
+    if table.is_workbook and Uncomputed in map(type, cells):
         return False
     distinct = set(cells)
     return not any(map(_marks_of, distinct)) and not all(map(is_missing, distinct))
@@ -40,14 +54,20 @@ def to_numbers(table: Table, columns: Sequence[int], taxa: Sequence[str]) -> Flo
     values = np.empty((len(taxa), len(columns)))
     for j, column in enumerate(columns):
         cells = table.columns[column]
+        if table.is_workbook and decimal == ",":
+            cells = [c.replace(".", ",") if isinstance(c, StoredNumber) else c for c in cells]
         values[:, j] = cells if isinstance(cells, np.ndarray) else _convert(cells, decimal)
         if len(bad := np.flatnonzero(np.isinf(values[:, j]))):
             row = int(bad[0])
-            raise table.error(
-                f"{table.heading(column)} of {taxa[row]} is {excerpt(str(cells[row]))}, expected a "
-                "finite number or NA; if this column is not a trait, choose those with --traits",
-                row,
-            )
+            fault = "expected a finite number or NA (--missing declares other codes)"
+            if isinstance(cells[row], Uncomputed):
+                fault = (
+                    "a formula that was never computed; recalculate the workbook in a spreadsheet "
+                    "program and save it"
+                )
+            found = f"{table.heading(column)} of {taxa[row]} is {excerpt(str(cells[row]))}"
+            raise table.error(f"{found}, {fault}; {_NOT_A_TRAIT}", row)
+    values[np.isin(values, table.missing.numbers)] = np.nan
     return values
 
 
@@ -85,16 +105,16 @@ def _marks_of(cell: str) -> list[str]:
 
 def _decimal_mark(table: Table, columns: Sequence[int]) -> str:
     """The mark that the cells prove: ``0,6`` proves a comma, and ``1,234`` proves nothing."""
-    texts = [cells for j in columns if not isinstance(cells := table.columns[j], np.ndarray)]
-    if not any("," in "".join(cells) for cells in texts):
+    texts = {j: cells for j in columns if not isinstance(cells := table.columns[j], np.ndarray)}
+    if not any("," in "".join(cells) for cells in texts.values()):
         return "."
-    point, comma = _first(texts, ".", ["."]), _first(texts, ",", [","])
+    point = _first(texts, ".", ["."])
+    comma = _first(texts, ",", [","])
     if point and comma:
-        raise table.error(
-            f"the table mixes decimal commas, as in {comma[1]}, with decimal points, as in "
-            f"{point[1]} ({table.place(point[0])}); use one of the two throughout",
-            comma[0],
-        )
+        raise _two_marks(table, point, comma)
+    if table.is_workbook:  # its numbers do not show how its text was typed
+        texts = {j: ["" if isinstance(c, StoredNumber) else c for c in texts[j]] for j in texts}
+        point = _first(texts, ".", ["."])
     if point:
         return "."
     either = list(_NOTATIONS)
@@ -108,16 +128,36 @@ def _decimal_mark(table: Table, columns: Sequence[int]) -> str:
     if not doubtful:
         return "."
     raise table.error(
-        f"{doubtful[1]} may have a decimal mark or a thousands separator; "
-        "give the decimal mark with --decimal ',' or --decimal '.'",
-        doubtful[0],
+        f"{doubtful.text} in {table.heading(doubtful.column)} may have a decimal mark or a "
+        f"thousands separator; give the decimal mark with --decimal ',' or --decimal '.'; "
+        f"{_NOT_A_TRAIT}",
+        doubtful.row,
     )
 
 
-def _first(texts: Iterable[Sequence[str]], char: str, marks: list[str]) -> tuple[int, str] | None:
-    """The row and text of the first cell that has `char` and is a number with just these marks."""
-    for cells in texts:
+def _two_marks(table: Table, point: Example, comma: Example) -> InputError:
+    """The error for commas in a table that has decimal points."""
+    heading = table.heading(comma.column)
+    if all(is_missing(c) or _LIST.fullmatch(c.strip()) for c in table.names(comma.column)):
+        message = (
+            f"the column {heading} seems to hold lists, such as {comma.text}, since "
+            f"{table.heading(point.column)} has decimal points; choose the traits with --traits"
+        )
+    else:
+        message = (
+            f"the table mixes decimal commas, as in {comma.text} in {heading}, with decimal "
+            f"points, as in {point.text} ({table.place(point.row)}); use one of the two "
+            f"throughout; {_NOT_A_TRAIT}"
+        )
+    if isinstance(table.columns[point.column][point.row], StoredNumber):
+        message += "; --decimal ',' reads such text as a number"
+    return table.error(message, comma.row)
+
+
+def _first(texts: Mapping[int, Sequence[str]], char: str, marks: list[str]) -> Example | None:
+    """The first cell that has `char` and is a number with just these marks."""
+    for column, cells in texts.items():
         for row, cell in enumerate(cells):
             if char in cell and _marks_of(cell) == marks:
-                return row, excerpt(cell.strip())
+                return Example(column, row, excerpt(cell.strip()))
     return None

@@ -8,23 +8,33 @@ import numpy as np
 
 from gbp.errors import listing, warn
 from gbp.io.files import placed
-from gbp.io.tables.cells import Table, is_missing, is_taxon_heading, looks_like_number
+from gbp.io.tables.cells import DATE, Table, is_missing, is_taxon_heading, looks_like_number
 from gbp.io.tables.names import NO_TIP, TipFinder, loose
 from gbp.io.tables.numbers import is_all_text
 
 _SAMPLE_ROWS = 1000
 # What pandas, R and readr call a column of row names after reading it without a heading.
 _NO_HEADING = re.compile(r"|Unnamed: \d+|\.\.\.\d+")
+_RANKS = [
+    re.compile(heading, re.I)
+    for heading in (r"gen(?:us|\.|era)?\b.*", r"(?:sp\b|species|.*epithet).*", r"(?:subsp|ssp).*")
+]
+_BINOMIAL = re.compile(r"[A-Z][a-z]+ [a-z][-a-z. ]*")
+
+Columns = tuple[int, ...]
 
 
 class Taxa(NamedTuple):
-    """Where a table has its taxa, and whether its first line is one of them and not a header."""
+    """Where a table has its taxa, and whether its first line is one of them and not a header.
 
-    column: int
+    A name may be in parts, such as genus and species, each in a column of its own.
+    """
+
+    columns: Columns
     in_header: bool
 
 
-def find_taxa(table: Table, heading: str | None, finder: TipFinder | None) -> Taxa:
+def find_taxa(table: Table, heading: str | Sequence[str] | None, finder: TipFinder | None) -> Taxa:
     """Take the column named `heading`, or the one that matches the tips, or the likeliest."""
     if len(table.header) < 2:
         raise table.error(
@@ -32,24 +42,72 @@ def find_taxa(table: Table, heading: str | None, finder: TipFinder | None) -> Ta
             "by commas, semicolons, tabs or spaces"
         )
     if heading is not None:
-        return Taxa(column_named(table.header, heading, table), False)
-    column = _matching_column(table, finder) if finder else None
-    if column is None:
-        column = max(range(len(table.header)), key=lambda j: _likeness(table, j))
-    return Taxa(column, _starts_with_data(table, column, finder))
+        return Taxa(_named_columns(table, heading, finder), False)
+    columns = (_matching_columns(table, finder) if finder else None) or _likeliest(table)
+    return Taxa(columns, _starts_with_data(table, columns, finder))
+
+
+def _named_columns(table: Table, heading: str | Sequence[str], finder: TipFinder | None) -> Columns:
+    """The columns that the user named: one, a list, or several between commas."""
+    headings = list(heading) if isinstance(heading, list | tuple) and heading else [str(heading)]
+    if len(headings) == 1 and loose(str(headings[0])) not in map(loose, table.header):
+        headings = str(headings[0]).split(",")
+    columns = tuple(column_named(table.header, name, table) for name in headings)
+    # Between spaces, the genus of each binomial becomes a column without a heading.
+    if finder and columns == (1,) and not table.header[0]:
+        return max(columns, (0, 1), key=lambda c: len(_tips(table, c, finder, _SAMPLE_ROWS)))
+    return columns
+
+
+def _likeliest(table: Table) -> Columns:
+    """The columns that look most like taxa, without the tips to go by."""
+    best = max(range(len(table.header)), key=lambda j: _likeness(table, j))
+    genus = (_ranked_columns(table) or (0,))[0]
+    if genus != best and (_RANKS[0].fullmatch(table.header[genus]) or not table.header[genus]):
+        names = table.joined_names((genus, best), _SAMPLE_ROWS)
+        if is_taxon_heading(table.header[best]) and all(map(_BINOMIAL.fullmatch, names)):
+            return genus, best
+    return (best,)
+
+
+def _ranked_columns(table: Table) -> Columns:
+    """Those of the columns headed genus, species and subspecies that the table has."""
+    headings = [loose(heading) for heading in table.header]
+    found = ([j for j, h in enumerate(headings) if rank.fullmatch(h)] for rank in _RANKS)
+    return tuple(columns[0] for columns in found if columns)
+
+
+def _name_parts(table: Table) -> list[Columns]:
+    """The ways in which a name may be split: by the headings, or over neighbouring text columns."""
+    everything = range(len(table.header))
+    texts = {j for j in everything if not all(map(_is_value, table.names(j, _SAMPLE_ROWS)))}
+    ranked = _ranked_columns(table)
+    runs = [tuple(range(j, j + n)) for n in (2, 3) for j in sorted(texts)]
+    ways = dict.fromkeys([ranked[:2], ranked, *(run for run in runs if texts.issuperset(run))])
+    return [columns for columns in ways if len(columns) > 1]
+
+
+def _is_value(cell: str) -> bool:
+    return is_missing(cell) or looks_like_number(cell)
+
+
+def _tips(table: Table, columns: Columns, finder: TipFinder, most: int | None) -> list[int]:
+    """The tip of each of the first `most` rows that has one."""
+    found = finder.find(table.joined_names(columns, most))
+    return found[found != NO_TIP].tolist()
 
 
 def _likeness(table: Table, column: int) -> tuple[bool, float, bool]:
     """How much a column looks like taxa, without the tips to go by."""
     heading, cells = table.header[column], table.names(column, _SAMPLE_ROWS)
-    texts = {cell for cell in cells if not (is_missing(cell) or looks_like_number(cell))}
+    texts = {cell for cell in cells if not _is_value(cell)}
     is_named = is_taxon_heading(heading)
     variety = len(texts) / max(len(cells), 1)
     return heading.lower() == "taxon", is_named + (variety > 0) * (1 + variety), is_named
 
 
-def _matching_column(table: Table, finder: TipFinder) -> int | None:
-    """The column with the most tips in it, if any has some."""
+def _matching_columns(table: Table, finder: TipFinder) -> Columns | None:
+    """The column with the most tips in it, or the columns that have more when joined."""
     everything = range(len(table.header))
     for most in _SAMPLE_ROWS, None:
         names = [table.names(j, most) for j in everything]
@@ -57,6 +115,11 @@ def _matching_column(table: Table, finder: TipFinder) -> int | None:
         if not any((found >= 0).all() for found in tips):
             tips = [finder.find(column) for column in names]
         counts = [np.count_nonzero(found != NO_TIP) for found in tips]
+        if max(counts) < len(names[0]):
+            joined = {parts: _tips(table, parts, finder, most) for parts in _name_parts(table)}
+            if better := [parts for parts in joined if len(joined[parts]) > max(counts)]:
+                # The most different tips, or subspecies that have tips would go to their species.
+                return max(better, key=lambda parts: (len(set(joined[parts])), len(joined[parts])))
         if max(counts):
             break
     else:
@@ -72,7 +135,7 @@ def _matching_column(table: Table, finder: TipFinder) -> int | None:
     if any((tips[j] != tips[best[0]]).any() for j in best):
         shown = listing(map(table.heading, best), len(best))
         raise table.error(f"the columns {shown} all match the tips; name one with --taxon-column")
-    return best[0]
+    return (best[0],)
 
 
 def _is_row_count(table: Table, column: int) -> bool:
@@ -83,15 +146,16 @@ def _is_row_count(table: Table, column: int) -> bool:
     return any(cells == [str(i + start) for i in range(len(cells))] for start in (0, 1))
 
 
-def _starts_with_data(table: Table, column: int, finder: TipFinder | None) -> bool:
+def _starts_with_data(table: Table, columns: Columns, finder: TipFinder | None) -> bool:
     """Whether what was taken for the header of a file is a row of data."""
-    name = table.header[column]
-    if table.lines is None or not name or is_taxon_heading(name):
+    parts = [table.header[j] for j in columns]
+    if table.lines is None or not all(parts) or any(map(is_taxon_heading, parts)):
         return False
-    others = [h for j, h in enumerate(table.header) if j != column and not is_all_text(table, j)]
-    if not others or not all(looks_like_number(h) or is_missing(h) for h in others):
+    header = enumerate(table.missing.masked(table.header))
+    others = [h for j, h in header if j not in columns and not is_all_text(table, j)]
+    if not others or not all(map(_is_value, others)):
         return False
-    if finder and finder.find([name])[0] != NO_TIP:
+    if finder and finder.find([" ".join(parts)])[0] != NO_TIP:
         return True
     return not all(h.isdigit() or is_missing(h) for h in others)  # years make good headings
 
@@ -109,18 +173,18 @@ def column_named(header: Sequence[str], name: str, table: Table) -> int:
     return found[0]
 
 
-def trait_columns(table: Table, taxon: int, wanted: Sequence[str] | None) -> list[int]:
+def trait_columns(table: Table, taxa: Columns, wanted: Sequence[str] | None) -> list[int]:
     """The columns that the user chose, or else those with numbers."""
     if wanted is not None:
         chosen = [column_named(table.header, name, table) for name in wanted]
-        if taxon in chosen:
-            raise table.error(f"the column {table.heading(taxon)} holds the taxa, not a trait")
+        for j in set(taxa).intersection(chosen):
+            raise table.error(f"the column {table.heading(j)} holds the taxa, not a trait")
         return chosen
     ignored: dict[str, list[str]] = {}
     chosen = []
     for j in range(len(table.header)):
         is_index = table.lines is None and not table.header[j]
-        if j == taxon or is_index or _is_row_count(table, j):
+        if j in taxa or is_index or _is_row_count(table, j):
             continue
         if reason := _why_not_a_trait(table, j):
             ignored.setdefault(reason, []).append(table.heading(j))
@@ -137,7 +201,7 @@ def trait_columns(table: Table, taxon: int, wanted: Sequence[str] | None) -> lis
 def _why_not_a_trait(table: Table, column: int) -> str:
     cells = table.columns[column]
     if is_all_text(table, column):
-        return "all text"
+        return "dates or times" if DATE in cells else "all text"
     if _NO_HEADING.fullmatch(table.header[column]):
         return "no heading"
     is_blank = not isinstance(cells, np.ndarray) and not any(map(str.strip, cells))

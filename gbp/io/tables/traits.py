@@ -14,8 +14,9 @@ from gbp.arrays import Floats
 from gbp.errors import InputError, warn
 from gbp.io.files import FilePath, decode, placed, read_bytes
 from gbp.io.output import write_csv
-from gbp.io.tables import delimited, frames, workbook
+from gbp.io.tables import delimited, frames, nexus, workbook
 from gbp.io.tables.cells import Table, as_text
+from gbp.io.tables.missing import NO_CODES, Codes
 from gbp.io.tables.names import TipFinder
 from gbp.io.tables.numbers import to_numbers
 from gbp.io.tables.roles import Taxa, column_named, find_taxa, trait_columns
@@ -102,35 +103,54 @@ def read_traits(
     path: FilePath,
     network: Network | None = None,
     *,
-    taxon: str | None = None,
+    taxon: str | Sequence[str] | None = None,
     columns: Sequence[str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    missing: Codes | None = None,
 ) -> Traits:
-    """Read a table of traits from delimited text or an xlsx workbook, compressed or not.
+    """Read a table of traits from delimited text, xlsx or a NEXUS matrix, compressed or not.
 
     Args:
         path: the file.
         network: its tips identify the taxon column. Without it the column is guessed, and checked
             when the table meets a network.
-        taxon: the heading of the taxon column.
+        taxon: the heading of the taxon column, or those of a name's parts: genus and species.
         columns: the traits, in order. By default, every column of numbers.
         decimal: ``"."`` or ``","``, where the numbers leave it in doubt.
         encoding: the file's encoding, where it is neither Unicode nor Windows-1252.
-        sheet: the sheet of a workbook. By default, the first that has numbers.
+        sheet: the sheet of a workbook. By default, the first that has numbers. Also the title of a
+            NEXUS matrix.
+        missing: a code for missing values, or a list of them, beside ``NA`` and the like. A number
+            matches however it is spelt: -999 matches ``-999.00``.
+
+    Returns:
+        The taxon and the values of each row.
 
     Raises:
         InputError: the file cannot be read, or is faulty or ambiguous.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "birds.csv")
+        ...     _ = path.write_text("taxon,wing\\nBubo,1.5\\nCorvus,-999")
+        ...     read_traits(path, missing=-999).to_dict()
+        {'taxon': ['Bubo', 'Corvus'], 'wing': [1.5, None]}
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark is {decimal!r}, expected '.' or ','")
+    codes = NO_CODES.including(missing)
     data, source = read_bytes(path), os.fspath(path)
     with _without_collection():
         if workbook.recognises(data):
-            table = workbook.read(data, source, sheet)
+            table = workbook.read(data, source, sheet, codes)
+        elif nexus.recognises(file := decode(data, source, encoding)):
+            table = nexus.read(file, sheet, codes)
         else:
-            table = replace(delimited.read(decode(data, source, encoding)), decimal=decimal)
+            table = delimited.read(file, codes)
+    table = replace(table, decimal=decimal)
     return interpret(table, TipFinder(network) if network else None, taxon, columns)
 
 
@@ -152,7 +172,10 @@ def as_traits(data: Any) -> Traits:
 
 
 def interpret(
-    table: Table, finder: TipFinder | None, taxon: str | None, wanted: Sequence[str] | None
+    table: Table,
+    finder: TipFinder | None,
+    taxon: str | Sequence[str] | None,
+    wanted: Sequence[str] | None,
 ) -> Traits:
     """Tell the taxa and the traits in a table from its other columns, and convert them."""
     wanted = None if wanted is None else _texts(wanted)
@@ -161,13 +184,15 @@ def interpret(
     if found.in_header:
         table = table.without_header()
         warn(placed("the table has no header, so its columns are numbered", table.source))
-    taxa = table.names(found.column)
+    table = table.without_codes(found.columns)
+    taxa = table.joined_names(found.columns)
     if not taxa:
         raise table.error("the table has a header and no rows")
-    chosen = trait_columns(table, found.column, wanted)
+    chosen = trait_columns(table, found.columns, wanted)
     values = to_numbers(table, chosen, taxa)
     for row, j in np.argwhere(np.isin(values, _SENTINELS))[:1].tolist():
-        message = f"{values[row, j]:g} was read as a number; write NA if it means missing"
+        code = f"{values[row, j]:g}"
+        message = f"{code} was read as a number; if it means missing, add --missing={code}"
         warn(placed(message, table.source, table.place(row)))
     if not origin.is_guess:  # the cells have served, and may be large
         origin = replace(origin, table=replace(origin.table, columns=[]))
