@@ -22,10 +22,13 @@ from gbp.io import (
 from gbp.models import (
     Brownian,
     EarlyBurst,
+    Edges,
     LinearGaussian,
     Model,
     OrnsteinUhlenbeck,
     PagelLambda,
+    Parameter,
+    Process,
     model_from_dict,
 )
 from gbp.network import Network
@@ -40,6 +43,7 @@ __all__ = [
     "ConvergenceError",
     "Description",
     "EarlyBurst",
+    "Edges",
     "Fit",
     "InputError",
     "InputWarning",
@@ -49,6 +53,8 @@ __all__ = [
     "Network",
     "OrnsteinUhlenbeck",
     "PagelLambda",
+    "Parameter",
+    "Process",
     "Traits",
     "ancestral",
     "beliefs",

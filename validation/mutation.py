@@ -36,7 +36,7 @@ MODULES = [
         f"gbp/models/{name}.py"
         for name in ("brownian", "decay", "growth", "linear", "ou", "process")
     ),
-    "gbp/inference/shortcut.py",
+    "gbp/propagation/kronecker.py",
     *(
         f"gbp/inference/fitting/{name}.py"
         for name in ("closed_form", "coordinates", "design", "estimator", "numerical", "start")

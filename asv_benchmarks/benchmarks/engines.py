@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 import gbp
 from gbp.clusters import ClusterGraph, build_graph, family_scopes, spanning_trees
-from gbp.inference import shortcut
-from gbp.inference.engines import Method
-from gbp.inference.problem import pose
+from gbp.inference.observations import observe
+from gbp.inference.system import ModelSystem
+from gbp.propagation.choice import Method
+from gbp.propagation.kronecker import KroneckerEngine
 from gbp.propagation.loopy import Beliefs
-from gbp.propagation.solution import Engine
+from gbp.propagation.solution import Pass
 
 from .datasets import Case
 
@@ -24,29 +25,29 @@ def sweep_messages(case: Case, k: int) -> int:
     return len(spanning_trees(cluster_graph(case.network, k)).sender)
 
 
-def planner(case: Case) -> Callable[[], Engine]:
+def planner(case: Case) -> Callable[[], Pass]:
     """A function that plans the exact pass, for data already matched to the tips."""
-    problem = pose(case.network, case.traits, case.model)
-    return lambda: Method().engine(problem)
+    observations = observe(case.network, case.traits, case.model)
+    return lambda: Method().plan(observations.families)
 
 
 def scalar_pass(case: Case) -> Callable[[gbp.Model], float]:
     """The BM shortcut with only its plan reused: every call passes the messages again."""
-    problem = pose(case.network, case.traits, case.model)
-    engine = Method().engine(problem, scalar=True)
+    observations = observe(case.network, case.traits, case.model)
+    general = Method(shortcut=False).engine(observations.families)
+    plan = Method().plan(observations.families, as_one_trait=True)
 
     def like(model: gbp.Model) -> float:
-        solution = engine.solve(*shortcut.scalar_inputs(problem, model))
-        return shortcut.ScalarPass(problem, solution).value(model)
+        return KroneckerEngine(general, lambda: plan).solve(ModelSystem(observations, model)).value
 
     return like
 
 
 def sweeper(case: Case, k: int) -> Callable[[], None]:
     """A function that passes one iteration of compiled messages on the join graph."""
-    problem = pose(case.network, case.traits, case.model)
-    engine = Method("loopy", k=k).loopy(problem)
-    return engine.sweeper(problem.factors(case.model), problem.values)
+    observations = observe(case.network, case.traits, case.model)
+    engine = Method("loopy", k=k).loopy(observations.families)
+    return engine.sweeper(observations.factors(case.model), observations.values)
 
 
 def twin(case: Case, k: int) -> Beliefs:

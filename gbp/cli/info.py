@@ -7,9 +7,10 @@ import argparse
 from gbp.cli import inputs, options, output, terminal
 from gbp.cli.output import counted
 from gbp.inference.cluster_graph import NamedClusterGraph, cluster_graph
-from gbp.inference.describe import ASSUMED_ITERATIONS, Description, describe
+from gbp.inference.describe import Description, describe
 from gbp.io import replace_file
 from gbp.network import Network
+from gbp.propagation.choice import ASSUMED_ITERATIONS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

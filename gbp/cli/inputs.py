@@ -8,9 +8,8 @@ from typing import Any
 
 from gbp.clusters.build import GRAPH_KINDS
 from gbp.errors import InputError, TooLargeError, listing, warn
-from gbp.inference.cluster_graph import number_clusters
-from gbp.inference.engines import Graph
-from gbp.inference.problem import model_columns
+from gbp.inference.cluster_graph import Graph, number_clusters
+from gbp.inference.observations import model_columns
 from gbp.io import TipData, match_traits, read_json, read_network, read_traits
 from gbp.models import Model, model_from_dict
 from gbp.network import Network

@@ -4,7 +4,7 @@ import argparse
 
 from gbp.cli import inputs, options, output, terminal
 from gbp.errors import ConvergenceError
-from gbp.suite.methods import METHODS, evaluate, pose_task
+from gbp.suite.methods import METHODS, evaluate, make_task
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> int:
     loopy = inputs.loopy_options(args, network)
     try:
         with inputs.using_params(args.params):
-            task = pose_task(network, data, model, **loopy)
+            task = make_task(network, data, model, **loopy)
             value = evaluate(args.method, task)
     except ConvergenceError as error:
         if args.json:

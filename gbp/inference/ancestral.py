@@ -10,14 +10,14 @@ from typing import Any, TextIO
 import numpy as np
 
 from gbp.arrays import Floats
-from gbp.inference import shortcut as scalar
-from gbp.inference.engines import Method
-from gbp.inference.problem import node_table, pose
+from gbp.inference.observations import node_table, observe
+from gbp.inference.system import ModelSystem
 from gbp.io import write_csv
-from gbp.models import Model, as_model, model_from_dict
-from gbp.models.base import Params
+from gbp.models import Model, as_model
+from gbp.models.base import Params, altered
 from gbp.models.checks import one_of
 from gbp.network import Network
+from gbp.propagation.choice import Method
 
 _Z = NormalDist().inv_cdf(0.975)
 
@@ -97,14 +97,8 @@ def ancestral(
     """
     model = as_model(model)
     if flat_root:
-        model = model_from_dict(model.to_dict() | {"root": "flat"})
-    problem = pose(network, traits, model, drop_unmatched)
-    if shortcut and scalar.applies(problem, model):
-        inputs = scalar.scalar_inputs(problem, model)
-        solution = Method().engine(problem, scalar=True).solve(*inputs)
-        means, covariances = scalar.ScalarPass(problem, solution).marginals(model)
-    else:
-        solution = Method().engine(problem).solve(problem.factors(model), problem.values)
-        means, covariances = solution.marginals()
-        means = means[:, :, 0]
-    return Ancestral(network, problem.families.traits, *problem.states(means, covariances))
+        model = altered(model, {"root": "flat", "root_variance": np.zeros((model.p, model.p))})
+    observations = observe(network, traits, model, drop_unmatched)
+    engine = Method(shortcut=shortcut).engine(observations.families)
+    mean, var = observations.states(*engine.solve(ModelSystem(observations, model)).marginals())
+    return Ancestral(network, observations.traits, mean, var)

@@ -1,20 +1,17 @@
 """Loopy belief propagation on a network, with a record of how it went."""
 
 from dataclasses import dataclass, field, fields
-from typing import Any, cast
-
-import numpy as np
+from typing import Any
 
 from gbp.arrays import finite_or_none
-from gbp.inference import shortcut as scalar
-from gbp.inference.engines import Graph, Method
-from gbp.inference.problem import node_table, pose
+from gbp.inference.cluster_graph import Graph, numbered
+from gbp.inference.observations import node_table, observe
+from gbp.inference.system import ModelSystem
 from gbp.models import Model, as_model
 from gbp.models.base import Params
 from gbp.network import Network
-from gbp.propagation.loopy import Beliefs, LoopySolution
-from gbp.propagation.loopy.solution import Energy
-from gbp.propagation.solution import Solution
+from gbp.propagation.choice import Method
+from gbp.propagation.loopy import Beliefs
 
 
 @dataclass(frozen=True)
@@ -84,54 +81,44 @@ def calibrate(
         max_iterations: by default 2,000 in the robust mode, and 50 in the paper's.
         history: evaluate the energy after every iteration, which takes longer than the messages.
         nodes: summarise the nodes.
-        shortcut: in the robust mode, use one scalar pass for Brownian motion with one rate and
-            complete data.
+        shortcut: as in `Likelihood`. The paper's mode never takes it.
         drop_unmatched: leave out rows that match no tip, instead of refusing them.
 
     Raises:
         InputError: the model does not suit the network and data, or the graph cannot be built.
     """
     model = as_model(model)
-    # The paper's tolerance is absolute, so its iterations depend on the parameters and the origin.
-    problem = pose(network, traits, model, drop_unmatched, centre=mode != "paper")
-    shortcut = shortcut and mode == "robust" and scalar.applies(problem, model)
-    engine = Method("loopy", graph, k, mode).loopy(
-        problem, scalar=shortcut, tolerance=tolerance, max_iterations=max_iterations
+    method = Method(
+        "loopy",
+        numbered(network, graph),
+        k,
+        mode,
+        shortcut=shortcut,
+        tolerance=tolerance,
+        max_iterations=max_iterations,
+        history=history,
     )
-    if shortcut:
-        inputs = scalar.scalar_inputs(problem, model)
-    else:
-        inputs = problem.factors(model), problem.values
-    solution = engine.solve(*inputs, history=history)
-
-    def value(energy: Energy | LoopySolution) -> float | None:
-        if shortcut:
-            return finite_or_none(scalar.ScalarPass(problem, cast(Solution, energy)).value(model))
-        return finite_or_none(
-            energy.constant - float(np.vdot(energy.residuals, energy.residuals)) / 2
-        )
-
-    energy, table = value(solution), {}
+    observations = observe(network, traits, model, drop_unmatched, centre=method.is_invariant)
+    solution = method.engine(observations.families).solve(ModelSystem(observations, model))
+    energy = finite_or_none(solution.value)
+    table = {}
     if nodes and energy is not None:
-        if shortcut:
-            means, covariances = scalar.ScalarPass(problem, solution).marginals(model)
-        else:
-            means, covariances = solution.marginals()
-        mean, var = problem.states(means.reshape(len(means), -1), covariances)
+        mean, var = observations.states(*solution.marginals())
         table = node_table(network.names, mean=mean, var=var)
-    converged = solution.converged and energy is not None
+    run = solution.diagnostics
+    assert run.k is not None
     return Calibration(
         energy=energy,
-        converged=converged,
-        approximate=not (converged and solution.exact),
-        iterations=solution.iterations,
-        messages=solution.messages,
-        mended=solution.mended,
-        k=solution.k,
+        converged=solution.converged and energy is not None,
+        approximate=solution.approximate or energy is None,
+        iterations=run.iterations,
+        messages=run.messages,
+        mended=run.mended,
+        k=run.k,
         graph=graph if isinstance(graph, str) else "user",
         mode=mode,
-        residuals=[*map(finite_or_none, solution.residual_history)],
-        energies=[*map(value, solution.energy_history)],
+        residuals=[*map(finite_or_none, run.residuals)],
+        energies=[finite_or_none(each.value) for each in run.energies],
         nodes=table,
     )
 
@@ -151,6 +138,6 @@ def beliefs(
     measurement error, a node for each row of data follows. Traits are in the user's own units.
     """
     model = as_model(model)
-    problem = pose(network, traits, model, drop_unmatched, centre=False)
-    engine = Method("loopy", graph, k).loopy(problem)
-    return engine.twin(problem.factors(model), problem.values)
+    observations = observe(network, traits, model, drop_unmatched, centre=False)
+    engine = Method("loopy", numbered(network, graph), k).loopy(observations.families)
+    return engine.twin(observations.factors(model), observations.values)

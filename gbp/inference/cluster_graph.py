@@ -1,6 +1,6 @@
 """The cluster graph of a network, in the names of its nodes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -16,13 +16,16 @@ from gbp.clusters import (
 )
 from gbp.errors import InputError
 from gbp.inference.describe import require_count
-from gbp.inference.problem import require_network
+from gbp.inference.observations import require_network
 from gbp.network import Network
 
 if TYPE_CHECKING:
     import networkx as nx
 
 Names = tuple[str, ...]
+
+Graph = str | Sequence[Sequence[str]]
+"""A kind of cluster graph, or clusters of node names."""
 
 
 class NamedClusterGraph:
@@ -116,6 +119,14 @@ def cluster_graph(
         k = default_k(scopes, n, p)
     built = build_graph(graph, scopes, n, k, numbered, network.describe_node)
     return NamedClusterGraph(network, scopes, built)
+
+
+def numbered(network: Network, graph: Graph) -> Any:
+    """The graph as `Method` takes it: a kind, or clusters of node numbers."""
+    if isinstance(graph, str):
+        return graph
+    require_network(network)
+    return number_clusters(network, graph)
 
 
 def number_clusters(network: Network, clusters: Iterable[Iterable[str]]) -> list[list[int]]:

@@ -7,12 +7,10 @@ from typing import Any
 from gbp.clusters import family_scopes, join_graph, min_fill, spanning_trees
 from gbp.clusters.rule import k_by_rule, largest_exact_k
 from gbp.errors import InputError
-from gbp.inference.problem import require_network
+from gbp.inference.observations import require_network
 from gbp.network import Network
 from gbp.network.structure import is_treechild, level
-
-ASSUMED_ITERATIONS = 50
-"""Iterations in the predicted cost of the loopy pass: the most that the paper allows."""
+from gbp.propagation.choice import ASSUMED_ITERATIONS, dense_bound, message_bound
 
 # Up to _FEW_NODES nodes, k* is always found. With more, the search stops past _LARGE_CLIQUE.
 _FEW_NODES = 10_000
@@ -99,9 +97,9 @@ def describe(network: Network, traits: int = 1, *, kstar_limit: int | None = Non
         k=k,
         messages_cliquetree=exact_messages,
         messages_loopy=messages,
-        cost_cliquetree=None if kstar is None else float(exact_messages * (kstar * p) ** 3),
-        cost_loopy=float(messages * (k * p) ** 3),
-        cost_dense=float((len(network.tips) * p) ** 3),
+        cost_cliquetree=None if kstar is None else message_bound(exact_messages, kstar, p),
+        cost_loopy=message_bound(messages, k, p),
+        cost_dense=dense_bound(len(network.tips), p),
     )
 
 

@@ -1,20 +1,30 @@
 """The log-likelihood and its gradient."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gbp.errors import InputError
-from gbp.inference import shortcut as scalar
-from gbp.inference.engines import Graph, Method, require_converged
-from gbp.inference.problem import Problem, model_columns, pose
+from gbp.inference.cluster_graph import Graph, numbered
+from gbp.inference.observations import Observations, model_columns, observe
+from gbp.inference.system import ModelSystem
 from gbp.models import Model, as_model
 from gbp.models.base import Params
 from gbp.network import Network
-from gbp.propagation.solution import Engine
+from gbp.propagation.choice import Method
+from gbp.propagation.solution import Engine, Pass
 
 _ONE = np.ones((1, 1))
+
+
+class _Reading(NamedTuple):
+    """The table as some models read it, and the plans that are made for it when first needed."""
+
+    key: object
+    observations: Observations
+    engine: Engine
+    for_gradients: list[Pass]
 
 
 class Likelihood:
@@ -27,11 +37,16 @@ class Likelihood:
             the factored energy.
         graph, k, mode: the loopy method's cluster graph and mode, as in `calibrate`.
         warm_start: let the loopy method start from its last messages.
-        shortcut: use one scalar pass for Brownian motion with one rate and complete data.
+        shortcut: let one pass for one trait serve all the traits, where the model allows that:
+            with complete data, no regimes and no noise, under any built-in process but OU.
         drop_unmatched: leave out rows that match no tip, instead of refusing them.
 
     Example:
-        ``like = Likelihood(network, traits)``, then ``like(Brownian(0.5, mu=3))``.
+        >>> import gbp
+        >>> network = gbp.parse_network("((A:1,B:1):1,C:2);")
+        >>> like = Likelihood(network, {"taxon": ["A", "B", "C"], "size": [1.0, 2.0, 4.0]})
+        >>> [round(like(gbp.Brownian(rate, mu=3)), 3) for rate in (0.5, 1, 2)]
+        [-5.113, -4.903, -5.317]
     """
 
     def __init__(
@@ -47,80 +62,89 @@ class Likelihood:
         shortcut: bool = True,
         drop_unmatched: bool = False,
     ) -> None:
-        self._network, self._traits = network, traits
-        self._method = Method(method, graph, k, mode, warm_start)
-        # The paper's tolerance is absolute: its iterations depend on the parameters and the origin.
-        self._centre = not (method == "loopy" and mode == "paper")
-        self._shortcut = shortcut and self._centre
+        self._network = network
+        self._traits = traits
+        self._method = Method(method, numbered(network, graph), k, mode, warm_start, shortcut)
         self._drop_unmatched = drop_unmatched
-        self._key: object = None
+        self._last: _Reading | None = None
 
     def __call__(self, model: Model | Params) -> float:
-        """The log-likelihood under a model, a dict of parameters or a fit.
+        """The log-likelihood.
+
+        Args:
+            model: a model, a dict of parameters or a fit.
 
         Raises:
             InputError: the model does not suit the network and data, or gives them no density.
             ConvergenceError: the loopy method did not converge.
         """
         model = as_model(model)
-        problem = self._pose(model)
-        if self._shortcut and scalar.applies(problem, model):
-            value = self._scalar_pass(model).value(model)
-        else:
-            solution = self._engine(False).solve(problem.factors(model), problem.values)
-            residuals = require_converged(solution).residuals
-            value = solution.constant - float(np.vdot(residuals, residuals)) / 2
+        reading = self._read(model)
+        solution = reading.engine.solve(ModelSystem(reading.observations, model))
+        value = solution.require_converged().value
         if not math.isfinite(value):
             raise InputError("the likelihood underflows: the data are too far from this model")
         return value
 
     def gradient(self, model: Model | Params) -> tuple[float, Params]:
-        """The log-likelihood, and its derivatives as arrays laid out like the parameter dict.
+        """The log-likelihood and its derivatives, from one pass up and one down.
 
-        The derivative D for a covariance is symmetric: a symmetric change E adds ``sum(D * E)``.
-        A regression's slopes are not included.
+        Args:
+            model: a model, a dict of parameters or a fit.
+
+        Returns:
+            The log-likelihood, and its derivatives as arrays laid out like the parameter dict.
+            The derivative D for a covariance is symmetric: a symmetric change E adds
+            ``sum(D * E)``. A regression's slopes are not included.
+
+        Example:
+            >>> import gbp
+            >>> network = gbp.parse_network("(A:1,B:1);")
+            >>> like = Likelihood(network, {"taxon": ["A", "B"], "size": [1, 2]})
+            >>> like.gradient(gbp.Brownian(1.0))[1]["mu"]
+            array([3.])
         """
         model = as_model(model)
-        problem = self._pose(model)
-        means = problem.means(model)
-        factors, pullback = problem.linearise(model, means)
-        solution = require_converged(self._engine(True).solve(factors, problem.values))
+        _, observations, _, passes = self._read(model)
+        if not passes:
+            passes.append(self._method.plan(observations.families, gradients=True))
+        means = observations.means(model)
+        factors, pullback = observations.factors_for(model, means)
+        solution = passes[0].solve(factors, observations.values).require_converged()
         derivatives, d_means = pullback(solution.gradient(_ONE), means)
-        model._name_means(problem.network, problem.origin, derivatives, d_means[:, :, 0])
-        residuals = solution.residuals
-        return solution.constant - float(np.vdot(residuals, residuals)) / 2, derivatives
+        model.on(self._network).name_means(observations.origin, derivatives, d_means[:, :, 0])
+        return solution.value, derivatives
 
-    def _pose(self, model: Model) -> Problem:
-        """The problem for this model: the last one, unless it reads the table differently."""
-        key = model_columns(model), model.slopes, model.noise is None
-        if key != self._key:
-            self._problem = pose(
-                self._network, self._traits, model, self._drop_unmatched, self._centre
-            )
-            self._engines: dict[bool, Engine] = {}
-            self._passes: dict[tuple[bool, bool], scalar.ScalarPass] = {}
-            self._key = key
-        self._problem.check(model)
-        return self._problem
-
-    def _engine(self, keep: bool) -> Engine:
-        if keep not in self._engines:
-            self._engines[keep] = self._method.engine(self._problem, keep=keep)
-        return self._engines[keep]
-
-    def _scalar_pass(self, model: Model) -> scalar.ScalarPass:
-        kind = scalar.kind(model)
-        if kind not in self._passes:
-            problem = self._problem
-            inputs = scalar.scalar_inputs(problem, model)
-            solution = self._method.engine(problem, scalar=True).solve(*inputs)
-            self._passes[kind] = scalar.ScalarPass(problem, require_converged(solution))
-        return self._passes[kind]
+    def _read(self, model: Model) -> _Reading:
+        """The last reading of the table, unless this model reads it differently."""
+        key = model_columns(model), model.slopes, model.noise is None, model.can_centre()
+        reading = self._last  # read once, since another thread may replace it
+        if reading is None or reading.key != key:
+            centre = self._method.is_invariant
+            observations = observe(self._network, self._traits, model, self._drop_unmatched, centre)
+            reading = _Reading(key, observations, self._method.engine(observations.families), [])
+            self._last = reading
+        reading.observations.check(model)
+        return reading
 
 
 def loglik(network: Network, traits: Any, model: Model | Params, **options: Any) -> float:
     """The exact log-likelihood of the traits. Missing values are integrated out.
 
-    Takes the options of `Likelihood`, which is the quicker way to try many models.
+    Args:
+        network: the network.
+        traits: a table from `read_traits`, a data frame, or a dict of columns.
+        model: a model, a dict of parameters or a fit.
+        options: those of `Likelihood`, which is the quicker way to try many models.
+
+    Returns:
+        The log-likelihood or, with ``method="loopy"``, its approximation by the factored energy.
+
+    Example:
+        >>> import gbp
+        >>> network = gbp.parse_network("((A:2,(B:1)#H1:1::0.6):1,(#H1:1::0.4,C:2):1);")
+        >>> traits = {"taxon": ["A", "B", "C"], "size": [1.2, 0.4, -0.9]}
+        >>> round(loglik(network, traits, gbp.Brownian(0.5)), 4)
+        -3.9198
     """
     return Likelihood(network, traits, **options)(model)

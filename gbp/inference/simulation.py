@@ -4,7 +4,7 @@ import numpy as np
 
 from gbp.arrays import Floats, Ints
 from gbp.errors import InputError, warn
-from gbp.inference.problem import require_network
+from gbp.inference.observations import require_network
 from gbp.io import Traits
 from gbp.jit import lean_kernel
 from gbp.models import Model, as_model
@@ -38,8 +38,7 @@ def simulate(
 def draw(network: Network, model: Model, tips: Ints, rng: np.random.Generator) -> Floats:
     """(rows, p) one row of data for each of `tips`."""
     with np.errstate(over="ignore", invalid="ignore"):
-        means = model._means(network, np.zeros(model.p))[:, :, None]
-        q, omega, V, _ = model._linearise(network, means)[0]
+        q, omega, V, _ = model.factors(network)
         states = omega[:, :, 0] + _normal(V, rng)
         _inherit(network.child, network.parent, q, states)
     values = states[tips]

@@ -1,18 +1,29 @@
 """Trait models: each turns the family of every node into (q, omega, V)."""
 
-from gbp.models.base import Model
-from gbp.models.brownian import Brownian, EarlyBurst, PagelLambda
-from gbp.models.linear import LinearGaussian
+# Messages list the models in the order in which they are defined.
+# isort: off
+from gbp.models.brownian import Brownian
 from gbp.models.ou import OrnsteinUhlenbeck
+from gbp.models.stretched import EarlyBurst, PagelLambda
+from gbp.models.linear import LinearGaussian
+
+# isort: on
+from gbp.models.base import Model
+from gbp.models.edges import Edges
+from gbp.models.parameter import Parameter
 from gbp.models.params import as_model, model_from_dict
+from gbp.models.process import Process
 
 __all__ = [
     "Brownian",
     "EarlyBurst",
+    "Edges",
     "LinearGaussian",
     "Model",
     "OrnsteinUhlenbeck",
     "PagelLambda",
+    "Parameter",
+    "Process",
     "as_model",
     "model_from_dict",
 ]

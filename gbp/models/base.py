@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,28 @@ Pullback = Callable[[Factors, Floats], tuple[Params, Floats]]
 Its second argument is the means (R, p, d) that made the d columns of the first.
 """
 
+COMMON_KEYS = ("mu", "root", "noise", "traits", "slopes")
+"""The arguments that every model takes."""
+
+
+class Factoriser(Protocol):
+    """A model on one network. Its means are the parameters that enter omega linearly."""
+
+    def means(self, origin: Floats) -> Floats:
+        """(R, p) the model's own means, the root's first.
+
+        They are those of the traits minus `origin`, which keeps the digits of data far from zero.
+        """
+
+    def factors(self, means: Floats) -> tuple[Factors, Pullback]:
+        """The factors, with a column of omega for each of `means` (R, p, c), and their pullback.
+
+        Measurement error is not included: it belongs to the rows of data, not to the network.
+        """
+
+    def name_means(self, origin: Floats, derivatives: Params, d_means: Floats) -> None:
+        """Enter the derivatives (R, p) with respect to the means under their parameters' names."""
+
 
 class Model(ABC):
     """A linear Gaussian trait model with known parameters. Models are immutable.
@@ -33,9 +55,16 @@ class Model(ABC):
         traits: the columns that the model describes. By default, all of them, in order.
         slopes: ``{predictor: slope}`` of a regression. The model then describes what is left of
             its one trait once the predictors' effects are subtracted.
+
+    Example:
+        >>> import gbp
+        >>> model = gbp.Brownian(1.0, root={"variance": 4.0}, noise=0.1, traits=["size"])
+        >>> isinstance(model, Model), model.root
+        (True, 'random')
     """
 
     name: ClassVar[str]
+    title: ClassVar[str]
     roots: ClassVar[tuple[str, ...]] = ("fixed", "flat")
 
     def __init__(
@@ -54,10 +83,11 @@ class Model(ABC):
             self.root = "random"
             variance = root["variance"]
             self.root_variance = checks.covariance(variance, "the root variance", p, singular=True)
-        elif isinstance(root, str) and root in self.roots:
-            self.root, self.root_variance = root, np.zeros((p, p))
+        elif isinstance(root, str) and root in self.allowed_roots():
+            self.root = root
+            self.root_variance = np.zeros((p, p))
         else:
-            kinds = ", ".join(f'"{kind}"' for kind in self.roots)
+            kinds = ", ".join(f'"{kind}"' for kind in self.allowed_roots())
             raise InputError(
                 f'root is {root!r:.60}; model {self.name} takes {kinds} or {{"variance": ...}}'
             )
@@ -75,40 +105,66 @@ class Model(ABC):
         return f"{type(self).__name__}({shown})"
 
     def to_dict(self) -> Params:
-        """The parameters as plain lists, which `model_from_dict` reads back."""
+        """The parameters as plain lists, which `model_from_dict` reads back.
+
+        Example:
+            >>> import gbp
+            >>> gbp.Brownian(2.0).to_dict()
+            {'model': 'bm', 'mu': [0.0], 'sigma': [[2.0]], 'root': 'fixed'}
+        """
         root = {"variance": self.root_variance} if self.root == "random" else self.root
-        params = {"model": self.name, "mu": self.mu, **self._parameters(), "root": root}
+        params = {"model": self.name, "mu": self.mu, **self._own_params(), "root": root}
         optional = {"noise": self.noise, "traits": self.traits, "slopes": self.slopes or None}
         return plain(params | {key: value for key, value in optional.items() if value is not None})
 
     def factors(self, network: Network) -> Factors:
-        """Each node's (q, omega, V) on a network, without measurement error."""
-        means = self._means(network, np.zeros(self.p))[:, :, None]
-        return self._linearise(network, means)[0]
+        """Each node's distribution given its parents: the paper's equation 2.
 
-    @abstractmethod
-    def _parameters(self) -> Params:
-        """The parameters that are this model's own."""
+        Args:
+            network: the network.
 
-    @abstractmethod
-    def _means(self, network: Network, origin: Floats) -> Floats:
-        """(R, p) the parameters that enter omega linearly, the root's mean first.
+        Returns:
+            `q` for each edge, and `omega` and `V` for each node. Measurement error is not included.
 
-        They are those of the traits minus `origin`, which keeps the digits of data far from zero.
+        Example:
+            >>> import gbp
+            >>> gbp.Brownian(0.5).factors(gbp.parse_network("(A:2,B:2);")).V.ravel()
+            array([0., 1., 1.])
         """
+        factoriser = self.on(network)
+        return factoriser.factors(factoriser.means(np.zeros(self.p))[:, :, None])[0]
 
     @abstractmethod
-    def _name_means(
-        self, network: Network, origin: Floats, derivatives: Params, d_means: Floats
-    ) -> None:
-        """Enter the derivatives (R, p) with respect to the means under their parameters' names."""
+    def on(self, network: Network) -> Factoriser:
+        """The model on one network, as the rest of the package uses it."""
+
+    @classmethod
+    def allowed_roots(cls) -> tuple[str, ...]:
+        return cls.roots
+
+    @classmethod
+    def can_centre(cls) -> bool:
+        """Whether `Factoriser.means` takes an origin other than zero."""
+        return True
+
+    @classmethod
+    @abstractmethod
+    def file_keys(cls) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Its own keys in a parameter file: those that it needs, and those that it may have."""
 
     @abstractmethod
-    def _linearise(self, network: Network, means: Floats) -> tuple[Factors, Pullback]:
-        """The factors, with a column of omega for each of `means` (R, p, c), and their pullback.
+    def _own_params(self) -> Params:
+        """The values under those keys."""
 
-        Measurement error is not included: it belongs to the rows of data, not to the network.
-        """
+
+SomeModel = TypeVar("SomeModel", bound=Model)
+
+
+def altered(model: SomeModel, attributes: Mapping[str, Any]) -> SomeModel:
+    """A copy with other attributes, which are not checked."""
+    copy = object.__new__(type(model))
+    vars(copy).update(vars(model), **attributes)
+    return copy
 
 
 def plain(value: Any) -> Any:

@@ -11,7 +11,7 @@ from gbp.errors import InputError
 from gbp.jit import inlined, lean_kernel
 from gbp.models.base import Params
 from gbp.models.growth import growth_slope
-from gbp.models.process import Steps, StepsPullback
+from gbp.models.steps import Steps, StepsPullback
 
 # On steps with |alpha| l <= _REACH, the first term left out is below 2e-17 of the sum.
 _REACH = 0.5

@@ -11,6 +11,8 @@ from gbp.errors import InputError, listing
 from gbp.models import checks
 from gbp.models.base import Model, Params, Pullback
 from gbp.models.factors import Factors
+from gbp.models.registry import register
+from gbp.models.steps import identities
 from gbp.network import Network
 
 
@@ -21,10 +23,19 @@ class LinearGaussian(Model):
         nodes: for every node but the root, by name, a dict of ``q``, ``omega`` (zero by default)
             and ``V``, which may be singular. ``q`` is a matrix, or a dict of them by the name of
             each parent. It is the whole coefficient: lengths and gammas play no part.
-        mu: the root's value. Also takes `root` and `noise`.
+        mu: the root's value.
+        options: those of `Model`.
+
+    Example:
+        >>> import gbp
+        >>> model = LinearGaussian({"A": {"q": 0.5, "V": 1}, "B": {"q": 2, "V": 1}}, mu=1)
+        >>> traits = {"taxon": ["A", "B"], "x": [0.5, 2]}
+        >>> round(gbp.loglik(gbp.parse_network("(A,B);"), traits, model), 4)
+        -1.8379
     """
 
     name = "linear"
+    title = "linear Gaussian"
 
     def __init__(
         self, nodes: Mapping[str, Mapping[str, Any]], mu: ArrayLike = 0.0, **options: Any
@@ -39,24 +50,34 @@ class LinearGaussian(Model):
         assert p is not None
         super().__init__(p, mu, **options)
 
-    def _parameters(self) -> Params:
+    @classmethod
+    def file_keys(cls) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        return ("nodes",), ()
+
+    def on(self, network: Network) -> "LinearFactors":
+        return LinearFactors(self, network)
+
+    def _own_params(self) -> Params:
         return {"nodes": self.nodes}
 
-    def _arrange(self, network: Network) -> tuple[Factors, dict[tuple[str, str], int]]:
-        """The factors, and the edge that carries each (parent, child) coefficient."""
-        names, p = network.names, self.p
-        wanted = set(names[1:])
-        if extra := [name for name in self.nodes if name not in wanted]:
-            shown = listing(map(repr, extra), len(extra))
-            raise network.error(f"the model has {shown}, but no node below the root is so named")
-        if absent := [name for name in names[1:] if name not in self.nodes]:
-            shown = listing(iter(absent), len(absent))
-            raise network.error(f"the model gives no q and V for {shown}")
-        q, carrier = np.zeros((len(network.parent), p, p)), {}
+
+register(LinearGaussian)
+
+
+class LinearFactors:
+    """The `Factoriser` of a `LinearGaussian`, whose means are every node's omega."""
+
+    def __init__(self, model: LinearGaussian, network: Network) -> None:
+        self._model = model
+        self._network = network
+        _require_same_nodes(model, network)
+        self._q = np.zeros((len(network.parent), model.p, model.p))
+        self._edge: dict[tuple[str, str], int] = {}  # which one carries each parent's coefficient
+        names = network.names
         for v, name in enumerate(names[1:], start=1):
             edges = range(network.parent_ptr[v], network.parent_ptr[v + 1])
             edge_from = {names[network.parent[e]]: e for e in edges}
-            given = self.nodes[name]["q"]
+            given = model.nodes[name]["q"]
             by_parent = given if isinstance(given, dict) else {next(iter(edge_from)): given}
             if set(by_parent) != set(edge_from):
                 raise network.error(
@@ -64,39 +85,48 @@ class LinearGaussian(Model):
                     + ", ".join(edge_from)
                 )
             for parent, e in edge_from.items():
-                q[e], carrier[parent, name] = by_parent[parent], e
-        omega = np.array([self.mu, *(self.nodes[name]["omega"] for name in names[1:])])
-        V = np.array([self.root_variance, *(self.nodes[name]["V"] for name in names[1:])])
-        return Factors(q, omega[:, :, None], V, self.root == "flat"), carrier
+                self._q[e] = by_parent[parent]
+                self._edge[parent, name] = e
 
-    def _means(self, network: Network, origin: Floats) -> Floats:
-        """Every node's omega."""
-        factors, _ = self._arrange(network)
-        shift = np.repeat(-np.eye(self.p)[None], network.n_nodes, axis=0)
-        np.add.at(shift, network.child, factors.q)
-        return factors.omega[:, :, 0] + shift @ origin
+    def means(self, origin: Floats) -> Floats:
+        shift = -identities(self._network.n_nodes, self._model.p)
+        np.add.at(shift, self._network.child, self._q)
+        return self._stack(self._model.mu, "omega") + shift @ origin
 
-    def _name_means(
-        self, network: Network, origin: Floats, derivatives: Params, d_means: Floats
-    ) -> None:
+    def name_means(self, origin: Floats, derivatives: Params, d_means: Floats) -> None:
         derivatives["mu"] = d_means[0]
-        for name, d_omega in zip(network.names[1:], d_means[1:], strict=True):
-            node, shift = derivatives["nodes"][name], np.outer(d_omega, origin)
-            node["omega"], q = d_omega, node["q"]  # q also entered omega, through the origin
+        for name, d_omega in zip(self._network.names[1:], d_means[1:], strict=True):
+            node = derivatives["nodes"][name]
+            node["omega"] = d_omega
+            shift = np.outer(d_omega, origin)  # q also entered omega, through the origin
+            q = node["q"]
             node["q"] = {u: d + shift for u, d in q.items()} if isinstance(q, dict) else q + shift
 
-    def _linearise(self, network: Network, means: Floats) -> tuple[Factors, Pullback]:
-        factors, carrier = self._arrange(network)
+    def factors(self, means: Floats) -> tuple[Factors, Pullback]:
+        V = self._stack(self._model.root_variance, "V")
+        return Factors(self._q, means, V, self._model.root == "flat"), self._pull_back
 
-        def pullback(d: Factors, means: Floats) -> tuple[Params, Floats]:
-            nodes = {name: {"q": {}, "V": d.V[v]} for v, name in enumerate(network.names) if v}
-            for (parent, name), e in carrier.items():
-                by_parent = isinstance(self.nodes[name]["q"], dict)
-                nodes[name]["q"] = nodes[name]["q"] | {parent: d.q[e]} if by_parent else d.q[e]
-            at_root = {"root": {"variance": d.V[0]}} if self.root == "random" else {}
-            return {"nodes": nodes} | at_root, d.omega
+    def _pull_back(self, d: Factors, means: Floats) -> tuple[Params, Floats]:
+        nodes = {name: {"q": {}, "V": d.V[v]} for v, name in enumerate(self._network.names) if v}
+        for (parent, name), e in self._edge.items():
+            by_parent = isinstance(self._model.nodes[name]["q"], dict)
+            nodes[name]["q"] = nodes[name]["q"] | {parent: d.q[e]} if by_parent else d.q[e]
+        at_root = {"root": {"variance": d.V[0]}} if self._model.root == "random" else {}
+        return {"nodes": nodes} | at_root, d.omega
 
-        return factors._replace(omega=means), pullback
+    def _stack(self, at_root: Floats, key: str) -> Floats:
+        below = (self._model.nodes[name][key] for name in self._network.names[1:])
+        return np.array([at_root, *below])
+
+
+def _require_same_nodes(model: LinearGaussian, network: Network) -> None:
+    wanted = set(network.names[1:])
+    if extra := [name for name in model.nodes if name not in wanted]:
+        shown = listing(map(repr, extra), len(extra))
+        raise network.error(f"the model has {shown}, but no node below the root is so named")
+    if absent := [name for name in network.names[1:] if name not in model.nodes]:
+        shown = listing(iter(absent), len(absent))
+        raise network.error(f"the model gives no q and V for {shown}")
 
 
 def _check_node(node: Any, label: str, p: int | None) -> Params:

@@ -1,5 +1,7 @@
 """The Ornstein-Uhlenbeck process."""
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,25 +9,51 @@ from numpy.typing import ArrayLike
 
 from gbp.arrays import Floats
 from gbp.errors import InputError
-from gbp.models.base import Params, Pullback
+from gbp.models.base import Params
 from gbp.models.decay import matrix_steps, scalar_steps
-from gbp.models.factors import Factors
-from gbp.models.process import Edges, Process, Steps, StepsPullback
-from gbp.network import Network
+from gbp.models.edges import Edges
+from gbp.models.parameter import RATE, Parameter
+from gbp.models.process import Process
+from gbp.models.steps import Steps, StepsPullback
 
 
 class OrnsteinUhlenbeck(Process):
-    """``dX = -alpha (X - theta) dt + dW``, where W has variance rate `sigma`.
+    """``dX = -alpha (X - theta) dt + dW``: a pull towards an optimum.
 
-    `alpha` may be non-symmetric, defective or singular; a number stands for a multiple of the
-    identity. The root value `mu` is `theta` by default. With ``root="stationary"`` the root has
-    the stationary distribution, whose mean is `theta`. Also takes `noise` and `regimes`, in which
-    `sigma`, `alpha` and `theta` may differ.
+    Args:
+        sigma: the variance rate of W.
+        mu: the root's value, which is `theta` by default.
+        alpha: the pull. It may be non-symmetric, defective or singular. A number stands for that
+            multiple of the identity.
+        theta: the optimum.
+        options: those of `Model`, and `regimes`, in which `sigma`, `alpha` and `theta` may differ.
+            With ``root="stationary"`` the root has the stationary distribution, of mean `theta`.
+
+    Example:
+        >>> OrnsteinUhlenbeck(2.0, alpha=0.5, theta=1, root="stationary").root_variance
+        array([[2.]])
     """
 
     name = "ou"
-    location = "theta"
+    title = "Ornstein-Uhlenbeck"
+    parameters = (
+        RATE,
+        Parameter(
+            "alpha",
+            "pull",
+            starts=(0.1, 0.5, 2.0, 6.0, 20.0, 80.0),
+            meaning="pull to the optimum",
+            at_lower="Brownian motion fits as well in it",
+            at_upper="even sister taxa are independent",
+        ),
+        Parameter("theta", "optimum", meaning="optimum"),
+    )
     roots = ("fixed", "flat", "stationary")
+    equivariant = True
+
+    sigma: Floats
+    alpha: Floats
+    theta: Floats
 
     def __init__(
         self,
@@ -36,51 +64,46 @@ class OrnsteinUhlenbeck(Process):
         theta: ArrayLike = 0.0,
         **options: Any,
     ) -> None:
-        base = {"sigma": sigma, "alpha": alpha, "theta": theta}
-        super().__init__(base, 0.0 if mu is None else mu, **options)
-        self.alpha: Floats = self._base["alpha"]
-        self.theta: Floats = self._base["theta"]
-        if mu is None or self.root == "stationary":
-            self.__dict__["mu"] = self.theta
-        if self.root == "stationary":
-            slowest = np.linalg.eigvals(self.alpha).real.min()
-            if slowest <= self.p * np.finfo(float).eps * np.abs(self.alpha.diagonal()).max():
-                raise InputError(
-                    "a stationary root needs every eigenvalue of alpha to have a positive real "
-                    f"part, but one has {slowest:.3g}"
-                )
-            units = np.sqrt(self.sigma.diagonal())
-            self.__dict__["root_variance"] = _lyapunov(self.alpha, self.sigma, units)
+        super().__init__(sigma=sigma, mu=mu, alpha=alpha, theta=theta, **options)
 
-    def _means(self, network: Network, origin: Floats) -> Floats:
-        means = super()._means(network, origin)
-        means[1:] -= origin
-        return means
+    def transition(self, edges: Edges) -> tuple[Floats, Floats, Floats]:
+        (q, drive, V), _ = OrnsteinUhlenbeck.steps(self, edges)
+        return q, drive @ self.theta, V
 
-    def _name_means(
-        self, network: Network, origin: Floats, derivatives: Params, d_means: Floats
-    ) -> None:
-        super()._name_means(network, origin, derivatives, d_means)
-        if self.root == "stationary":
-            self._credit(derivatives, 0, {"theta": d_means[0]})
-            derivatives["mu"] = np.zeros(self.p)
-
-    def _steps(self, network: Network, edges: Edges, params: Params) -> tuple[Steps, StepsPullback]:
+    def steps(self, edges: Edges) -> tuple[Steps, StepsPullback]:
         steps = scalar_steps if self.p == 1 else matrix_steps
-        return steps(params["alpha"], params["sigma"], network.length[edges])
+        return steps(self.alpha, self.sigma, edges.length)
 
-    def _linearise(self, network: Network, means: Floats) -> tuple[Factors, Pullback]:
-        factors, along_edges = super()._linearise(network, means)
+    def stationary(self) -> tuple[Floats, Callable[[Floats], Params]]:
+        slowest = np.linalg.eigvals(self.alpha).real.min()
+        if slowest <= self._rounding():
+            raise InputError(
+                "a stationary root needs every eigenvalue of alpha to have a positive real "
+                f"part, but one has {slowest:.3g}"
+            )
+        units = np.sqrt(self.sigma.diagonal())
+        covariance = _lyapunov(self.alpha, self.sigma, units)
 
-        def pullback(d: Factors, means: Floats) -> tuple[Params, Floats]:
-            derivatives, d_means = along_edges(d, means)
-            if self.root == "stationary":
-                adjoint = _lyapunov(self.alpha.T, d.V[0], 1 / np.sqrt(self.sigma.diagonal()))
-                at_root = {"sigma": adjoint, "alpha": -2 * adjoint @ self.root_variance}
-                self._credit(derivatives, 0, at_root)
-            return derivatives, d_means
+        def pullback(d: Floats) -> Params:
+            adjoint = _lyapunov(self.alpha.T, d, 1 / units)
+            return {"sigma": adjoint, "alpha": -2 * adjoint @ covariance}
 
-        return factors, pullback
+        return covariance, pullback
+
+    def derived(self) -> Params:
+        """The half-life of each mode, shortest first, and the stationary covariance.
+
+        A mode that does not decay has the half-life None. There is then no stationary covariance.
+        """
+        rates = sorted(np.linalg.eigvals(self.alpha).real.tolist(), reverse=True)
+        half_lives = [math.log(2) / rate if rate > self._rounding() else None for rate in rates]
+        if None in half_lives:
+            return {"half_lives": half_lives}
+        return {"half_lives": half_lives, "stationary_covariance": self.stationary()[0]}
+
+    def _rounding(self) -> float:
+        """An eigenvalue of alpha up to this size may be zero."""
+        return self.p * np.finfo(float).eps * np.abs(self.alpha.diagonal()).max()
 
 
 def _lyapunov(alpha: Floats, sigma: Floats, units: Floats) -> Floats:

@@ -5,30 +5,29 @@ from typing import Any
 
 from gbp.errors import InputError
 from gbp.models import checks
-from gbp.models.base import Model
-from gbp.models.brownian import Brownian, EarlyBurst, PagelLambda
-from gbp.models.linear import LinearGaussian
-from gbp.models.ou import OrnsteinUhlenbeck
+from gbp.models.base import COMMON_KEYS, Model
+from gbp.models.registry import MODELS
 
 FORMAT_VERSION = 1
 """Of parameter files and saved fits. A file that states none is version 1."""
-
-# Each model's class, the parameters that it needs, and those that it may have.
-_MODELS: dict[str, tuple[Any, tuple[str, ...], tuple[str, ...]]] = {
-    "bm": (Brownian, ("sigma",), ("trend", "regimes")),
-    "ou": (OrnsteinUhlenbeck, ("sigma", "alpha", "theta"), ("regimes",)),
-    "eb": (EarlyBurst, ("sigma", "rate"), ("regimes",)),
-    "lambda": (PagelLambda, ("sigma", "lambda"), ()),
-    "linear": (LinearGaussian, ("nodes",), ()),
-}
-_COMMON = ("mu", "root", "noise", "traits", "slopes")
 
 
 def model_from_dict(params: Mapping[str, Any]) -> Model:
     """The model that a dict of parameters, or a saved fit, describes.
 
-    ``model`` is ``bm``, ``ou``, ``eb``, ``lambda`` or ``linear``; the other keys are the arguments
-    of that model's class. Raises `InputError` on a key that is absent, unknown or not valid.
+    Args:
+        params: ``model`` is a name such as ``bm``, or that of a `Process` of your own that has
+            been defined. The other keys are the arguments of that model's class.
+
+    Returns:
+        The model.
+
+    Raises:
+        InputError: a key is absent, unknown or not valid.
+
+    Example:
+        >>> model_from_dict({"model": "bm", "mu": 0, "sigma": 2})
+        Brownian(mu=[0.0], sigma=[[2.0]], root='fixed')
     """
     if not isinstance(params, Mapping):
         raise InputError(f"the parameters are {params!r:.60}, expected names with values")
@@ -42,14 +41,20 @@ def model_from_dict(params: Mapping[str, Any]) -> Model:
     if "params" in given:
         return model_from_dict(given["params"])
     name = given.pop("model", None)
-    checks.one_of(name, _MODELS, "model")
-    kind, needed, optional = _MODELS[str(name)]
-    checks.known_keys(given, (*needed, *optional, *_COMMON), f"model {name}")
+    checks.one_of(name, MODELS, "model")
+    kind = MODELS[str(name)]
+    needed, optional = kind.file_keys()
+    checks.known_keys(given, (*needed, *optional, *COMMON_KEYS), f"model {name}")
     if given.get("root") not in ("flat", "stationary"):
         needed = ("mu", *needed)
     if absent := [key for key in needed if key not in given]:
         raise InputError(f"model {name} needs {' and '.join(absent)}")
-    return kind(**{"lam" if key == "lambda" else key: value for key, value in given.items()})
+    return construct(kind, given)
+
+
+def construct(kind: Any, params: Mapping[str, Any]) -> Any:
+    """Call a model's class with parameters that are named as in a file."""
+    return kind(**{"lam" if key == "lambda" else key: value for key, value in params.items()})
 
 
 def as_model(model: Any) -> Model:

@@ -1,216 +1,278 @@
-"""Models that are a process along each edge, merged at hybrids by the weighted-average rule."""
+"""A process: declared parameters, and a transition along each edge."""
 
+import inspect
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gbp.arrays import Floats, Ints
+from gbp.arrays import Floats
 from gbp.errors import InputError
-from gbp.jit import lean_kernel
-from gbp.models import checks
-from gbp.models.base import Model, Params, Pullback
-from gbp.models.factors import Factors
-from gbp.models.regimes import SELECTION_KEYS, Selection, paint
+from gbp.models import checks, registry
+from gbp.models.base import COMMON_KEYS, Model, Params, altered
+from gbp.models.differencing import differenced_steps
+from gbp.models.edges import Edges
+from gbp.models.hybrids import ProcessFactors
+from gbp.models.parameter import Parameter, checked
+from gbp.models.regimes import SELECTION_KEYS, Selection
+from gbp.models.steps import Steps, StepsPullback
 from gbp.network import Network
 
-Edges = Ints | slice
-"""Some of a network's edges, as an index."""
-
-
-class Steps(NamedTuple):
-    """Along each edge, ``end | start ~ N(q @ start + drive @ location, V)``. All are (edges, p, p).
-
-    The location is the optimum of OU, or the trend of Brownian motion.
-    """
-
-    q: Floats
-    drive: Floats
-    V: Floats
-
-
-StepsPullback = Callable[[Steps], Params]
+_STATE = {
+    "p",
+    "mu",
+    "root",
+    "root_variance",
+    "noise",
+    "traits",
+    "slopes",
+    "selections",
+    "overrides",
+}
+_RESERVED = {*_STATE, *COMMON_KEYS, *SELECTION_KEYS, "model", "params", "vary", "format_version"}
 
 
 class Process(Model):
-    """A process whose parameters may differ between regimes. See `Model` for the other arguments.
+    """A model that runs along each edge. Subclass it to add a model of your own.
+
+    A subclass lists its `parameters` and defines `transition`. It then works wherever a built-in
+    model does. A hybrid is the mean of the ends of its parent edges, by their inheritance weights.
 
     Args:
+        values: the first parameter and `mu` may be given by position.
         regimes: dicts that each pick edges, by ``clade`` (with ``stem``) or by ``edges``, and give
             the parameters that differ there.
+        named: the parameters by name, and the arguments of `Model`. `mu` is by default the
+            optimum, or else zero.
+
+    Attributes:
+        name: its name in files, and for `fit`. By default, that of the class.
+        title: its name in prose.
+        parameters: its `Parameter` declarations. The first covariance sets the number of traits.
+        kronecker: set it to True if q is always a multiple of the identity, V a multiple of the
+            one covariance, and omega a sum of multiples of the coefficients. One pass for one
+            trait then serves them all. A subclass never inherits it.
+
+    Example:
+        >>> import gbp
+        >>> class Punctuated(Process):
+        ...     '''The same variance on every edge, whatever its length.'''
+        ...     parameters = (Parameter("sigma", "covariance"),)
+        ...     def transition(self, edges):
+        ...         return 1, 0, self.sigma
+        >>> network = gbp.parse_network("((A:1,B:1):2,C:3);")
+        >>> round(gbp.loglik(network, {"taxon": list("ABC"), "x": [1, 2, 0]}, Punctuated(2)), 4)
+        -4.8458
     """
 
-    location: ClassVar[str | None] = None
-    """The name of the parameter that `Steps.drive` multiplies, if there is one."""
+    parameters: ClassVar[Sequence[Parameter]] = ()
+    kronecker: ClassVar[bool] = False
+
+    # These describe one transition, so a subclass with another loses them: see `vouches_for`.
+    equivariant: ClassVar[bool] = False
+    """Whether it keeps its form under any change of the traits' origin, units or basis."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "_steps" in vars(cls) or "_linearise" in vars(cls):
+            raise TypeError(f"{cls.__name__} must describe its edges by a method `transition`")
+        if not issubclass(cls.__mro__[1], Process) or {"transition", "parameters"} & {*vars(cls)}:
+            cls.name = vars(cls).get("name", cls.__name__)
+        if "name" in vars(cls) and not cls.__name__.startswith("_"):
+            cls.title = vars(cls).get("title", cls.name)
+            _check_declarations(cls)
+            registry.register(cls)
 
     def __init__(
-        self,
-        base: Params,
-        mu: Any,
-        regimes: Sequence[Mapping[str, Any]] | None = None,
-        **options: Any,
+        self, *values: Any, regimes: Sequence[Mapping[str, Any]] | None = None, **named: Any
     ) -> None:
-        self.sigma = checks.covariance(base["sigma"], "sigma")
-        super().__init__(len(self.sigma), mu, **options)
-        self._base: Params = {
-            key: self.sigma if key == "sigma" else self._check(key, value, key)
-            for key, value in base.items()
-        }
-        if not isinstance(regimes := regimes or (), list | tuple):
-            raise InputError(f"regimes is {regimes!r:.60}, expected a list")
-        self._selections = tuple(Selection.from_dict(r, i) for i, r in enumerate(regimes, start=1))
-        self._overrides = [
-            self._check_regime(regime, f"regime {selection.name}")
-            for regime, selection in zip(regimes, self._selections, strict=True)
-        ]
+        rate = self.rate_parameter()
+        given = self._gather(values, named)
+        rate_value = checked(rate, given[rate.name], None, rate.name)
+        p = len(rate_value)
+        for x in self.parameters:
+            value = rate_value if x is rate else checked(x, given[x.name], p, x.name)
+            setattr(self, x.attribute, value)
+        mu = named.pop("mu", None)
+        optimum = self.optimum_parameter()
+        if optimum and (mu is None or named.get("root") == "stationary"):
+            checks.vector(0.0 if mu is None else mu, "mu", p)
+            mu = getattr(self, optimum.attribute)
+        super().__init__(p, 0.0 if mu is None else mu, **named)
+        self.selections, self.overrides = self._read_regimes(regimes or ())
+        if self.root == "stationary":
+            vars(self)["root_variance"] = self.stationary()[0]
+
+    @abstractmethod
+    def transition(self, edges: Edges) -> tuple[ArrayLike, ArrayLike, ArrayLike]:
+        """The distribution at the end of each edge: ``N(q @ start + omega, V)``.
+
+        Read each parameter as an attribute of `self`, which has the values of the edges' regime.
+
+        Args:
+            edges: the lengths and times of n edges.
+
+        Returns:
+            q (n, p, p), omega (n, p) and V (n, p, p). Any of them may be the same for all edges.
+            A number, or a number for each edge, stands for that multiple of the identity.
+        """
+
+    def steps(self, edges: Edges) -> tuple[Steps, StepsPullback]:
+        """The transition with its derivative. Without this method, `transition` is differenced."""
+        return differenced_steps(self, edges)
+
+    def stationary(self) -> tuple[Floats, Callable[[Floats], Params]]:
+        """The stationary covariance and its pullback, if ``"stationary"`` is among `roots`."""
+        raise NotImplementedError
+
+    def derived(self) -> Params:
+        """Quantities that follow from the parameters, by name, for a fit to report."""
+        return {}
+
+    @classmethod
+    def vouches_for(cls, attribute: str) -> bool:
+        """Whether an attribute was written for this class's transition, not for an ancestor's."""
+        for ancestor in cls.__mro__:
+            if attribute in vars(ancestor):
+                return True
+            if "transition" in vars(ancestor):
+                break
+        return False
+
+    @classmethod
+    def allowed_roots(cls) -> tuple[str, ...]:
+        return cls.roots if cls.vouches_for("roots") else Model.roots
+
+    @classmethod
+    def is_equivariant(cls) -> bool:
+        return cls.equivariant and cls.vouches_for("equivariant")
+
+    @classmethod
+    def can_centre(cls) -> bool:
+        return cls.is_equivariant()
+
+    @classmethod
+    def is_kronecker(cls) -> bool:
+        return bool(vars(cls).get("kronecker"))
+
+    @classmethod
+    def rate_parameter(cls) -> Parameter:
+        """The first covariance, which sets the number of traits and their scale."""
+        for parameter in cls.parameters:
+            if parameter.kind == "covariance":
+                return parameter
+        raise TypeError(f'{cls.__name__}.parameters needs a Parameter of kind "covariance"')
+
+    @classmethod
+    def optimum_parameter(cls) -> Parameter | None:
+        """The first optimum, which is also the root's value unless that is given."""
+        return next((x for x in cls.parameters if x.kind == "optimum"), None)
+
+    @classmethod
+    def file_keys(cls) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        needed = tuple(x.name for x in cls.parameters if x.default is None)
+        optional = tuple(x.name for x in cls.parameters if x.default is not None)
+        has_regimes = any(x.regimes for x in cls.parameters)
+        return needed, (*optional, "regimes") if has_regimes else optional
 
     @property
     def regimes(self) -> list[Params]:
         """Each regime's edges and the parameters that differ on them."""
-        pairs = zip(self._selections, self._overrides, strict=True)
+        pairs = zip(self.selections, self.overrides, strict=True)
         return [selection.to_dict() | overrides for selection, overrides in pairs]
 
-    def _check(self, key: str, value: Any, label: str) -> Any:
-        if key == "sigma":
-            return checks.covariance(value, label, self.p)
-        if key == "alpha":
-            return checks.matrix(value, label, self.p)
-        if key == self.location:
-            return checks.vector(value, label, self.p)
-        return checks.number(value, label)
+    def in_regime(self, r: int) -> "Process":
+        """The process with the parameters of regime r. The base regime is 0."""
+        if not r:
+            return self
+        self.require_only_parameters()
+        own = self.overrides[r - 1]
+        return altered(self, {x.attribute: own[x.name] for x in self.parameters if x.name in own})
 
-    def _check_regime(self, regime: Mapping[str, Any], label: str) -> Params:
-        checks.known_keys(regime, (*SELECTION_KEYS, *self._base), f"{label} of model {self.name}")
-        given = (key for key in self._base if key in regime)
-        return {key: self._check(key, regime[key], f"{key} of {label}") for key in given}
+    def require_only_parameters(self) -> None:
+        """Refuse to vary the parameters if another attribute may have been computed from them."""
+        if extra := vars(self).keys() - _STATE - {x.attribute for x in self.parameters}:
+            raise TypeError(
+                f"{type(self).__name__} sets {min(extra)}, which would not follow a change of its "
+                "parameters: declare it as a Parameter, compute it in `transition`, or make it "
+                "an attribute of the class"
+            )
 
-    @abstractmethod
-    def _steps(self, network: Network, edges: Edges, params: Params) -> tuple[Steps, StepsPullback]:
-        """The steps along `edges` under one regime's parameters, and their pullback."""
+    def on(self, network: Network) -> ProcessFactors:
+        return ProcessFactors(self, network)
 
-    def _parameters(self) -> Params:
-        return self._base | ({"regimes": self.regimes} if self._selections else {})
+    def _own_params(self) -> Params:
+        values = {x: getattr(self, x.attribute) for x in self.parameters}
+        own = {x.name: value for x, value in values.items() if not x.is_optional or np.any(value)}
+        return own | ({"regimes": self.regimes} if self.selections else {})
 
-    def _means(self, network: Network, origin: Floats) -> Floats:
-        """The root's mean, then the location in each regime, the base one first."""
-        means = np.zeros((2 + len(self._overrides), self.p))
-        means[0] = self.mu - origin
-        if self.location:
-            for r, overrides in enumerate([{}, *self._overrides], start=1):
-                means[r] = overrides.get(self.location, self._base[self.location])
-        return means
+    def _gather(self, values: tuple[Any, ...], named: Params) -> Params:
+        """Each parameter's value, by name. They are taken out of `named`, and `mu` is put in."""
+        positional = (self.parameters[0].attribute, "mu")
+        if len(values) > 2 or named.keys() & {*positional[: len(values)]}:
+            raise TypeError(f"{type(self).__name__} takes only {positional[0]} and mu by position")
+        named.update(zip(positional, values, strict=False))
+        given = {}
+        for x in self.parameters:
+            if x.attribute not in named and x.default is None:
+                raise TypeError(f"{type(self).__name__} needs {x.attribute}")
+            given[x.name] = named.pop(x.attribute, x.default)
+        return given
 
-    def _name_means(
-        self, network: Network, origin: Floats, derivatives: Params, d_means: Floats
-    ) -> None:
-        derivatives["mu"] = d_means[0]
-        if self.location:
-            for r, d_location in enumerate(d_means[1:]):
-                self._credit(derivatives, r, {self.location: d_location})
-
-    def _credit(self, derivatives: Params, r: int, terms: Params) -> None:
-        """Add regime r's terms to the derivatives of the parameters that it takes them from."""
-        for key, term in terms.items():
-            own = r > 0 and key in self._overrides[r - 1]
-            owner = derivatives["regimes"][r - 1] if own else derivatives
-            owner[key] = owner.get(key, 0.0) + term
-
-    def _linearise(self, network: Network, means: Floats) -> tuple[Factors, Pullback]:
-        network.require_complete()
-        n, p, c = network.n_nodes, self.p, means.shape[2]
-        factors = Factors(
-            np.empty((len(network.parent), p, p)),
-            np.zeros((n, p, c)),
-            np.zeros((n, p, p)),
-            self.root == "flat",
-        )
-        factors.omega[0], factors.V[0] = means[0], self.root_variance
-        regimes = []
-        for r, edges in enumerate(self._edges(network)):
-            params = self._base | self._overrides[r - 1] if r else self._base
-            steps, pull = self._steps(network, edges, params)
-            q = factors.q[edges]
-            child, gamma = network.child[edges], network.gamma[edges]
-            _merge(child, gamma, *steps, means[1 + r], q, factors.omega, factors.V)
-            if not isinstance(edges, slice):
-                factors.q[edges] = q
-            regimes.append((edges, steps.drive, pull))
-
-        def pullback(d: Factors, means: Floats) -> tuple[Params, Floats]:
-            derivatives: Params = {"regimes": [{} for _ in self._overrides]} if regimes[1:] else {}
-            if self.root == "random":
-                derivatives["root"] = {"variance": d.V[0]}
-            d_means = np.zeros_like(means)
-            d_means[0] = d.omega[0]
-            for r, (edges, drive, pull) in enumerate(regimes):
-                child, gamma = network.child[edges], network.gamma[edges]
-                d_steps, d_node = Steps(*np.empty((3, *drive.shape))), (d.q[edges], d.omega, d.V)
-                _unmerge(child, gamma, drive, means[1 + r], *d_node, d_steps, d_means[1 + r])
-                self._credit(derivatives, r, pull(d_steps))
-            return derivatives, d_means
-
-        return factors, pullback
-
-    def _edges(self, network: Network) -> Sequence[Edges]:
-        return paint(network, self._selections) if self._selections else [slice(None)]
+    def _read_regimes(self, regimes: Any) -> tuple[tuple[Selection, ...], tuple[Params, ...]]:
+        variable = regime_parameters(type(self), regimes)
+        selections = tuple(Selection.from_dict(r, i) for i, r in enumerate(regimes, start=1))
+        overrides = []
+        for regime, selection in zip(regimes, selections, strict=True):
+            label = f"regime {selection.name}"
+            names = [x.name for x in variable]
+            checks.known_keys(regime, (*SELECTION_KEYS, *names), f"{label} of model {self.name}")
+            given = (x for x in variable if x.name in regime)
+            overrides.append(
+                {x.name: checked(x, regime[x.name], self.p, f"{x.name} of {label}") for x in given}
+            )
+        return selections, tuple(overrides)
 
 
-@lean_kernel
-def _merge(
-    child: Ints,
-    gamma: Floats,
-    q_edge: Floats,
-    drive: Floats,
-    V_edge: Floats,
-    location: Floats,
-    q: Floats,
-    omega: Floats,
-    V: Floats,
-) -> None:
-    """The weighted-average rule (equation 3): write q, and add each edge's share to omega and V."""
-    p, c = location.shape
-    if p == c == 1:  # the same, without loops that would cost more than their bodies
-        for e in range(len(child)):
-            v, weight = child[e], gamma[e]
-            q[e, 0, 0] = weight * q_edge[e, 0, 0]
-            V[v, 0, 0] += weight * weight * V_edge[e, 0, 0]
-            omega[v, 0, 0] += weight * drive[e, 0, 0] * location[0, 0]
-        return
-    for e in range(len(child)):
-        v, weight = child[e], gamma[e]
-        for i in range(p):
-            for j in range(p):
-                q[e, i, j] = weight * q_edge[e, i, j]
-                V[v, i, j] += weight * weight * V_edge[e, i, j]
-            for k in range(c):
-                total = 0.0
-                for j in range(p):
-                    total += drive[e, i, j] * location[j, k]
-                omega[v, i, k] += weight * total
+def regime_parameters(process: type[Process], regimes: Any) -> list[Parameter]:
+    """The parameters that may differ in a regime. Raises `InputError` if `regimes` cannot be."""
+    variable = [x for x in process.parameters if x.regimes]
+    if not isinstance(regimes, list | tuple):
+        raise InputError(f"regimes is {regimes!r:.60}, expected a list")
+    if regimes and not variable:
+        raise InputError(f"model {process.name} transforms the whole network, so it has no regimes")
+    return variable
 
 
-@lean_kernel
-def _unmerge(
-    child: Ints,
-    gamma: Floats,
-    drive: Floats,
-    location: Floats,
-    d_q: Floats,
-    d_omega: Floats,
-    d_V: Floats,
-    d_steps: Steps,
-    d_location: Floats,
-) -> None:
-    """Pull derivatives back through `_merge`: write `d_steps`, and add to `d_location`."""
-    p, c = location.shape
-    for e in range(len(child)):
-        v, weight = child[e], gamma[e]
-        for i in range(p):
-            for j in range(p):
-                total = 0.0
-                for k in range(c):
-                    total += weight * d_omega[v, i, k] * location[j, k]
-                    d_location[j, k] += weight * d_omega[v, i, k] * drive[e, i, j]
-                d_steps.q[e, i, j], d_steps.drive[e, i, j] = weight * d_q[e, i, j], total
-                d_steps.V[e, i, j] = weight * weight * d_V[v, i, j]
+def as_process(model: Any) -> type[Process]:
+    """The class that a user gives, or the one with that name."""
+    if isinstance(model, type) and issubclass(model, Process) and not inspect.isabstract(model):
+        return model
+    known = processes()
+    checks.one_of(model, known, "model")
+    return known[model]
+
+
+def processes() -> dict[str, type[Process]]:
+    """Every process that has been defined, by name."""
+    return {
+        name: model
+        for name, model in registry.MODELS.items()
+        if issubclass(model, Process) and not inspect.isabstract(model)
+    }
+
+
+def _check_declarations(process: type[Process]) -> None:
+    owner = process.__name__
+    if not isinstance(process.parameters, Sequence):
+        raise TypeError(f"{owner}.parameters must be a tuple or a list of Parameter")
+    seen = set()
+    for parameter in process.parameters:
+        if not isinstance(parameter, Parameter):
+            raise TypeError(f"{owner}.parameters has {parameter!r:.60}, expected a Parameter")
+        name = parameter.name
+        if name in seen or name in _RESERVED or hasattr(Process, name):
+            raise TypeError(f"{owner} cannot have a parameter named {name}: that name is taken")
+        seen.add(name)

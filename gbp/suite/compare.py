@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from gbp.errors import ConvergenceError, InputError, TooLargeError, warn
-from gbp.inference.engines import Graph
+from gbp.inference.cluster_graph import Graph
 from gbp.inference.fitting import Fit, fit
-from gbp.inference.problem import select_data
+from gbp.inference.observations import select_data
 from gbp.io import TipData
 from gbp.models import Model, as_model
 from gbp.models.base import Params
@@ -156,7 +156,7 @@ def compare(
         traits = select_data(network, traits, None, drop_unmatched)
         estimate = _estimate(network, traits, progress)
         model = estimate.model
-    task = methods.pose_task(
+    task = methods.make_task(
         network, traits, as_model(model), graph=graph, k=k, mode=mode, drop_unmatched=drop_unmatched
     )
     slow, rows = too_slow(task, max_seconds), {}

@@ -1,21 +1,19 @@
 """Rough running times, to skip a method before it starts on hours of work."""
 
 from gbp.clusters import family_scopes, min_fill
-from gbp.inference import shortcut
-from gbp.inference.problem import pose
+from gbp.inference.observations import observe
+from gbp.inference.system import ModelSystem
 from gbp.network.structure import level
-from gbp.suite.methods import Task
-
-# Each method's cost is the cube of the order of its largest dense matrix. These are the orders
-# that one core handles in about a second: LAPACK's Cholesky at 20 Gflop/s, and plain rotations.
-_ORDER_IN_A_SECOND = {"cliquetree": 1000, "cholmod": 3000, "dense": 4000, "closed-form": 4000}
+from gbp.propagation.choice import largest_order
+from gbp.suite.methods import BASELINES, Task
 
 
 def too_slow(task: Task, max_seconds: float) -> dict[str, str]:
     """For each exact method that is expected to take over `max_seconds`, the reason."""
     network, p = task.network, task.model.p
-    most = {name: order * max_seconds ** (1 / 3) for name, order in _ORDER_IN_A_SECOND.items()}
-    scalar = shortcut.applies(pose(network, task.data, task.model), task.model)
+    most = {name: largest_order(name, max_seconds) for name in ("cliquetree", *BASELINES)}
+    system = ModelSystem(observe(network, task.data, task.model), task.model)
+    scalar = system.kronecker() is not None
     reasons = {
         name: f"its matrix has {order:,} rows"
         for name, order in (("dense", task.n_values), ("closed-form", len(task.data.node) * scalar))

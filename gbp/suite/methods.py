@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from gbp.errors import ConvergenceError, InputError
-from gbp.inference.engines import Graph
+from gbp.inference.cluster_graph import Graph
 from gbp.inference.likelihood import Likelihood
-from gbp.inference.problem import model_data, pose
+from gbp.inference.observations import model_data, observe
 from gbp.io import TipData
 from gbp.models import Model, model_from_dict
 from gbp.network import Network, build_network
@@ -106,7 +106,7 @@ class Value:
         )
 
 
-def pose_task(
+def make_task(
     network: Network,
     traits: Any,
     model: Model,
@@ -121,7 +121,7 @@ def pose_task(
     data = model_data(network, traits, model, drop_unmatched)
     if model.slopes:
         model = model_from_dict(model.to_dict() | {"slopes": None})
-    pose(network, data, model)  # so that bad input gets the same message under every method
+    observe(network, data, model)  # so that bad input gets the same message under every method
     return Task(network, data, model, graph, k, mode)
 
 

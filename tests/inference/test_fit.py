@@ -5,7 +5,6 @@ import pytest
 
 import gbp
 from baselines.closed_form import ClosedForm
-from gbp.inference.engines import Method
 from gbp.inference.fitting.coordinates import Coordinates
 from gbp.inference.fitting.design import Design
 from gbp.inference.fitting.estimator import Estimator
@@ -13,6 +12,7 @@ from gbp.inference.fitting.numerical import Profile
 from gbp.inference.fitting.spec import Spec, read_regimes
 from gbp.inference.fitting.start import major_tree
 from gbp.io import match_traits
+from gbp.propagation.choice import Method
 from tests.support import EXACT
 from tests.zoo import BM, MODELS, NETWORK, OU, SIGMA, data
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import chi2
 
 import gbp
-from gbp.inference.problem import pose
+from gbp.inference.observations import observe
 from gbp.propagation.exact import ExactPass
 from tests.zoo import BM, MODELS, NETWORK
 
@@ -15,7 +15,7 @@ def test_draws_have_the_models_own_distribution(params):
     """Whitened by the model, 300 draws are standard normal: each test is at the 0.1% level."""
     model, individuals = gbp.model_from_dict(params), 2 if "noise" in params else 1
     draws = [gbp.simulate(NETWORK, model, seed, individuals=individuals) for seed in range(300)]
-    problem = pose(NETWORK, draws[0], model)
+    problem = observe(NETWORK, draws[0], model)
     factors = problem.factors(model)
     values = problem.place(np.stack([draw.values - problem.origin for draw in draws], axis=2))
     factors = factors._replace(omega=np.repeat(factors.omega, 300, axis=2))

@@ -9,13 +9,13 @@ from numpy.testing import assert_allclose
 
 import gbp
 from baselines.closed_form import ClosedForm
-from gbp.inference.engines import Method
 from gbp.inference.fitting import numerical
 from gbp.inference.fitting.coordinates import Coordinates
 from gbp.inference.fitting.spec import Spec
 from gbp.inference.fitting.start import major_tree_rate, star_rate
-from gbp.inference.problem import Problem
+from gbp.inference.observations import Observations
 from gbp.io import match_traits
+from gbp.propagation.choice import Method
 from tests.support import EXACT
 from tests.zoo import BM, SIGMA
 
@@ -28,7 +28,7 @@ def spec(model, diagonal=False, noise=True):
 
 
 def start(columns, network=TREE):
-    return major_tree_rate(Problem(network, match_traits(network, columns), noise=True), 2.0)
+    return major_tree_rate(Observations(network, match_traits(network, columns), noise=True), 2.0)
 
 
 def reml(*names, rows=slice(None)):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 import gbp
-from gbp.inference.problem import pose
+from gbp.inference.observations import observe
 from tests.support import REFERENCE
 
 PAPER_SIGMA = np.array(
@@ -24,7 +24,7 @@ def published(name):
 
 def engine_inputs(network, traits, model):
     """Families, factors and values."""
-    problem = pose(network, traits, model)
+    problem = observe(network, traits, model)
     return problem.families, problem.factors(model), problem.values
 
 

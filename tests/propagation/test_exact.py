@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gbp
-from gbp.inference.problem import pose
+from gbp.inference.observations import observe
 from gbp.models.factors import Factors
 from gbp.propagation.exact import ExactPass, exact_pass, layout, twin
 from gbp.propagation.exact.pruning import PrunedSolution
@@ -21,7 +21,7 @@ def problems():
 @pytest.mark.parametrize(("network", "columns", "params"), list(problems()))
 def test_the_kernel_and_its_twin_agree_pivot_by_pivot(network, columns, params):
     model = gbp.model_from_dict(params)
-    problem = pose(network, columns, model)
+    problem = observe(network, columns, model)
     engine, factors = ExactPass(problem.families, keep=True), problem.factors(model)
     solution = engine.solve(factors, problem.values)
     beliefs = twin.collect(problem.families, engine.layout, factors, problem.values)
@@ -40,7 +40,7 @@ def test_the_kernel_and_its_twin_agree_pivot_by_pivot(network, columns, params):
 @pytest.mark.parametrize("seed", range(5))
 def test_any_elimination_order_gives_the_same_answers(seed):
     network, model = gbp.random_arg(8, 12, seed=seed), gbp.model_from_dict(OU)
-    problem = pose(network, gbp.simulate(network, model), model)
+    problem = observe(network, gbp.simulate(network, model), model)
     order = np.random.default_rng(seed).permutation(network.n_nodes)
     best, other = (
         ExactPass(problem.families, order=order).solve(problem.factors(model), problem.values)
@@ -56,7 +56,7 @@ def test_any_elimination_order_gives_the_same_answers(seed):
 @pytest.mark.parametrize("gap", [0, 2])
 def test_packing_cliques_changes_no_answer(gap, monkeypatch):
     network, model = gbp.random_arg(10, 20, seed=2), gbp.model_from_dict(OU)
-    problem, one = pose(network, gbp.simulate(network, model), model), np.ones((1, 1))
+    problem, one = observe(network, gbp.simulate(network, model), model), np.ones((1, 1))
     loose = ExactPass(problem.families)
     monkeypatch.setattr(layout, "GAP", gap)
     packed = ExactPass(problem.families)
@@ -70,7 +70,7 @@ def test_packing_cliques_changes_no_answer(gap, monkeypatch):
 
 def test_columns_combine_linearly():
     model, rng = gbp.model_from_dict(OU), np.random.default_rng(0)
-    problem = pose(NETWORK, data(OU), model)
+    problem = observe(NETWORK, data(OU), model)
     engine, weights = ExactPass(problem.families), rng.normal(size=(3, 1))
     factors = problem.factors(model)._replace(omega=rng.normal(size=(NETWORK.n_nodes, 2, 3)))
     values = problem.values * rng.normal(size=factors.omega.shape)
@@ -87,7 +87,7 @@ def test_pruning_agrees_with_the_general_pass(seed, flat_root):
     """With gaps, whole clades unobserved, zero variances and coefficients of zero."""
     network, rng = gbp.random_network(40, seed % 3 * 2, seed=seed), np.random.default_rng(seed)
     y = np.where(rng.random(40) < 0.4, np.nan, 1.0)
-    families = pose(network, {"taxon": network.taxa, "y": y}, gbp.Brownian(1.0)).families
+    families = observe(network, {"taxon": network.taxa, "y": y}, gbp.Brownian(1.0)).families
     n, edges = network.n_nodes, len(network.parent)
     q = rng.normal(size=(edges, 1, 1)) * (rng.random((edges, 1, 1)) < 0.93)
     q[network.parent == 0] = 1.0
@@ -104,7 +104,7 @@ def test_pruning_agrees_with_the_general_pass(seed, flat_root):
 
 def test_the_gradient_is_right_where_its_square_root_is_compressed():
     network, model = gbp.random_arg(60, 40, seed=5), gbp.model_from_dict(OU)
-    problem, rng = pose(network, gbp.simulate(network, model), model), np.random.default_rng(0)
+    problem, rng = observe(network, gbp.simulate(network, model), model), np.random.default_rng(0)
     engine, factors = ExactPass(problem.families), problem.factors(model)
     gradient = engine.solve(factors, problem.values).gradient(np.ones((1, 1)))
     for key in ("q", "omega", "V"):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gbp
-from gbp.inference.problem import pose
+from gbp.inference.observations import observe
 from gbp.propagation.exact import ExactPass, exact_pass, fronts
 from gbp.propagation.exact.engine import ExactSolution
 from tests.propagation.loopy_problems import value
@@ -25,7 +25,7 @@ def inputs(network, model, missing=0.0):
     rng = np.random.default_rng(0)
     for name in list(columns)[1:]:
         columns[name] = np.where(rng.random(len(network.taxa)) < missing, np.nan, columns[name])
-    problem = pose(network, columns, model)
+    problem = observe(network, columns, model)
     return problem.families, problem.factors(model), problem.values
 
 

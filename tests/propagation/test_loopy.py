@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import gbp
 from gbp.errors import TooLargeError
-from gbp.inference.problem import pose
+from gbp.inference.observations import observe
 from gbp.propagation.exact import ExactPass
 from gbp.propagation.loopy import LoopyPass, algebra
 from gbp.propagation.loopy.gmres import Gmres
@@ -211,7 +211,7 @@ def test_refusals_name_their_cause(monkeypatch):
     families, *inputs = engine_inputs(network, traits, model)
     with pytest.raises(gbp.InputError, match=r"singular.*A, B"):
         LoopyPass(families).solve(*inputs)
-    problem = pose(ARG, gbp.simulate(ARG, model), model)
+    problem = observe(ARG, gbp.simulate(ARG, model), model)
     factors = problem.factors(model)
     blind = replace(problem.families, observed=problem.families.observed & False)
     with pytest.raises(gbp.InputError, match="is flat, but there are no data"):

@@ -109,7 +109,7 @@ def test_the_papers_residual_is_the_authors_norm_of_each_last_change(p, graph, k
 @pytest.mark.parametrize("graph", ["bethe", "cliquetree"])
 def test_the_robust_mode_counts_the_messages_that_it_passes(graph, monkeypatch):
     engine, inputs = plan(graph=graph, k=None)
-    watched, passed = engine.solve(*inputs, history=True), []
+    watched, passed = plan(graph=graph, k=None, history=True)[0].solve(*inputs), []
 
     def counting(kernel):
         def counted(layout, arcs, *rest):

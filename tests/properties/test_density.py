@@ -8,7 +8,7 @@ import gbp
 from baselines.conditionals import conditionals
 from baselines.graph import Graph
 from gbp.inference.calibration import beliefs
-from gbp.inference.problem import pose
+from gbp.inference.observations import observe
 from gbp.propagation.loopy import LoopyPass
 from gbp.propagation.loopy.robust import RobustRun
 from gbp.propagation.loopy.state import State
@@ -70,7 +70,7 @@ def joint_precision(state):
 @given(cases(RETICULATE), KINDS)
 def test_compiled_messages_and_mending_leave_the_joint_precision_unchanged(case, kind):
     model = gbp.model_from_dict(case.params)
-    problem = pose(case.network, case.traits, model)
+    problem = observe(case.network, case.traits, model)
     engine = LoopyPass(problem.families, graph=kind)
     plan, rows = engine._prepare(problem.factors(model), problem.values)
     state, want = State(plan, rows, False), (rows.A.T @ rows.A).toarray()

@@ -20,7 +20,7 @@ from baselines.dense import Dense
 from baselines.precise import Precise
 from baselines.sparse import Sparse
 from gbp.inference.calibration import beliefs
-from gbp.inference.problem import pose
+from gbp.inference.observations import observe
 from gbp.propagation.exact import exact_pass
 from gbp.propagation.exact.pruning import PrunedPass
 from gbp.strategies import HARD_LENGTHS, LENGTHS_OR_ZERO, cases, networks
@@ -101,7 +101,7 @@ def test_pruning_matches_mpmath_with_edges_of_1_1e8_1e16_and_0():
         assert_close(loglik(case), precise(case.params), ROUNDING)
         rows = gbp.ancestral(case.network, case.traits, case.params, shortcut=False)
         assert_same_states(case, rows.nodes, precise.nodes(case.params), ROUNDING)
-        families = pose(case.network, case.traits, gbp.model_from_dict(case.params)).families
+        families = observe(case.network, case.traits, gbp.model_from_dict(case.params)).families
         pruned.append(isinstance(exact_pass(families), PrunedPass))
 
     law()

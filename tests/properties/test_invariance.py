@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gbp
-from gbp.inference.problem import pose
+from gbp.inference.observations import observe
 from gbp.network import build_network
 from gbp.propagation.exact import ExactPass
 from gbp.strategies import Case, cases
@@ -75,7 +75,7 @@ def test_subdividing_edges_changes_nothing(case, share, rng):
 @given(cases(WITH_SHORT_EDGES), RNGS)
 def test_the_elimination_order_changes_nothing(case, rng):
     model = gbp.model_from_dict(case.params)
-    problem = pose(case.network, case.traits, model)
+    problem = observe(case.network, case.traits, model)
     order = rng.permutation(len(problem.families.observed))
     solution = ExactPass(problem.families, order=order).solve(
         problem.factors(model), problem.values

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import gbp
 from baselines.closed_form import ClosedForm
 from baselines.dense import Dense
-from gbp.inference.problem import pose
+from gbp.inference.observations import observe
 from gbp.propagation.loopy import LoopyPass
 from gbp.strategies import LENGTHS_OR_ZERO, Case, cases, covariances
 from tests.properties.problems import (
@@ -112,7 +112,7 @@ def test_appendix_b_difference_equations_of_the_factored_energy(drawn, kind):
 def precisions(case, **graph):
     """The calibrated precision of every cluster and sepset."""
     model = gbp.model_from_dict(case.params)
-    problem = pose(case.network, case.traits, model)
+    problem = observe(case.network, case.traits, model)
     solution = LoopyPass(problem.families, **graph).solve(problem.factors(model), problem.values)
     assert solution.converged
     state = solution._state

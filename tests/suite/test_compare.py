@@ -13,7 +13,7 @@ from gbp.errors import TooLargeError
 from gbp.suite import compare as module
 from gbp.suite import example, timing
 from gbp.suite.compare import compare
-from gbp.suite.methods import evaluate, pose_task
+from gbp.suite.methods import evaluate, make_task
 from tests.support import EXACT
 
 NETWORK = gbp.read_network(example.NETWORK)
@@ -116,7 +116,7 @@ def test_data_without_a_density_are_bad_input():
 
 
 def test_the_rebuilt_task_is_the_same_problem_in_new_objects():
-    task = pose_task(NETWORK, TRAITS, MODEL, k=3)
+    task = make_task(NETWORK, TRAITS, MODEL, k=3)
     fresh = task.rebuilt()
     assert fresh.network is not NETWORK and fresh.network.edges() == NETWORK.edges()
     assert evaluate("loopy", fresh) == evaluate("loopy", task)

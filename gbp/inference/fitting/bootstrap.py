@@ -58,12 +58,14 @@ def intervals(
 def _refit(
     estimator: Estimator, model: Model, seed: int, batch: range
 ) -> dict[int, Estimate | None]:
-    problem = estimator.problem
+    observations = estimator.observations
     found: dict[int, Estimate | None] = {}
     effects = estimator.predictors @ np.array([*model.slopes.values()])
     for i in batch:
-        values = draw(problem.network, model, problem.tips, np.random.default_rng([seed, i]))
-        values = np.where(np.isnan(problem.rows), np.nan, values + effects[:, None])
+        values = draw(
+            observations.network, model, observations.tips, np.random.default_rng([seed, i])
+        )
+        values = np.where(np.isnan(observations.rows), np.nan, values + effects[:, None])
         try:
             estimate = estimator.with_values(values).run()
         except (InputError, ConvergenceError):

@@ -4,7 +4,7 @@ import numpy as np
 
 from gbp.arrays import Floats
 from gbp.inference.fitting.spec import Spec, in_regime
-from gbp.inference.problem import Problem
+from gbp.inference.observations import Observations
 from gbp.models.base import Params
 
 NEAR = 1e-6
@@ -27,11 +27,11 @@ def _is_nil(alpha: Floats, height: float) -> bool:
     return bool(np.linalg.eigvals(alpha).real.min() * height < NEAR)
 
 
-def at_bounds(problem: Problem, spec: Spec, params: Params, height: float) -> list[str]:
+def at_bounds(observations: Observations, spec: Spec, params: Params, height: float) -> list[str]:
     """Say which estimates are at a bound, and what that means."""
-    spread = np.sqrt(np.nanvar(problem.rows, axis=0))
-    network = problem.network
-    tip_edges = network.length[np.isin(network.child, problem.tips)]
+    spread = np.sqrt(np.nanvar(observations.rows, axis=0))
+    network = observations.network
+    tip_edges = network.length[np.isin(network.child, observations.tips)]
     shortest = max(float(tip_edges.min()), 1e-5 * height)
 
     def singular(covariance: Floats) -> bool:

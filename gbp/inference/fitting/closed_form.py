@@ -6,19 +6,18 @@ On a loopy graph the same formulas maximise the factored energy, by Theorem 1.
 import numpy as np
 
 from gbp.arrays import Floats
-from gbp.inference.engines import cluster_size, require_converged
 from gbp.inference.fitting.design import Design, LeastSquares
 from gbp.inference.fitting.spec import Estimate, Spec
-from gbp.inference.problem import Problem
+from gbp.inference.observations import Observations
 from gbp.models import Brownian
 
 
-def estimate(problem: Problem, spec: Spec, predictors: Floats) -> Estimate:
+def estimate(observations: Observations, spec: Spec, predictors: Floats) -> Estimate:
     """The ML or REML estimates of the rate matrix, the root, and any trend or slopes."""
-    design, (n, p) = Design(problem, spec, predictors, scalar=True), problem.rows.shape
-    factors, _ = problem.linearise(Brownian(1.0), design.means)
-    engine = spec.method.engine(problem, scalar=True)
-    solution = require_converged(engine.solve(factors, design.values))
+    design, (n, p) = Design(observations, spec, predictors, scalar=True), observations.rows.shape
+    factors, _ = observations.factors_for(Brownian(1.0), design.means)
+    engine = spec.method.plan(observations.families, as_one_trait=True)
+    solution = engine.solve(factors, design.values).require_converged()
     squares = LeastSquares(design, solution.residuals)
     squares.require_variation(design, jointly=not spec.diagonal)
     freedom, constant = n, solution.constant
@@ -33,5 +32,5 @@ def estimate(problem: Problem, spec: Spec, predictors: Floats) -> Estimate:
     design.enter(squares.coefficients, params)
     value = float(p * constant - freedom * (log_determinant + p) / 2)
     return Estimate(
-        params, value, squares.standard_errors(n), True, 1, "closed form", cluster_size(solution)
+        params, value, squares.standard_errors(n), True, 1, "closed form", solution.diagnostics.k
     )

@@ -11,7 +11,7 @@ import numpy as np
 from gbp.arrays import Floats
 from gbp.errors import InputError
 from gbp.inference.fitting.spec import Spec, in_regime
-from gbp.inference.problem import Problem
+from gbp.inference.observations import Observations
 from gbp.models.base import Params
 
 COLLINEAR = 1e-7
@@ -30,18 +30,20 @@ class Design:
     """The columns of a fit: d coefficients, then the data.
 
     Args:
-        predictors: (rows, predictors) for the rows of the problem.
+        predictors: (rows, predictors) for the rows of the observations.
         scalar: treat the traits as p columns of one trait, as the Brownian shortcut does.
 
     Attributes:
-        means: (R, p, c) and values: (N, p, c), for `Problem.linearise` and the engine.
+        means: (R, p, c) and values: (N, p, c), for `Observations.linearise` and the engine.
         labels: what each coefficient is, for messages.
     """
 
-    def __init__(self, problem: Problem, spec: Spec, predictors: Floats, *, scalar: bool) -> None:
-        self.problem, self.spec, self._terms = problem, spec, _terms(spec)
-        traits = problem.families.traits
-        data = problem.rows[:, None, :] if scalar else problem.rows[:, :, None]
+    def __init__(
+        self, observations: Observations, spec: Spec, predictors: Floats, *, scalar: bool
+    ) -> None:
+        self.observations, self.spec, self._terms = observations, spec, _terms(spec)
+        traits = observations.families.traits
+        data = observations.rows[:, None, :] if scalar else observations.rows[:, :, None]
         p = data.shape[1]
         self.labels = [
             self._label(term) + (f" of {trait}" if p > 1 else "")
@@ -56,7 +58,7 @@ class Design:
             self.means[term.rows, :, t * p : (t + 1) * p] = np.eye(p)
         columns = np.zeros((len(data), p, self.means.shape[2]))
         columns[:, 0, first_slope : self.d], columns[:, :, self.d :] = -predictors, data
-        self.values = problem.place(columns)
+        self.values = observations.place(columns)
 
     def _label(self, term: _Term) -> str:
         if term.regime:
@@ -66,9 +68,9 @@ class Design:
     def enter(self, coefficients: Floats, params: Params) -> None:
         """Write the estimates, (d, data columns), into a parameter dict."""
         n_slopes = len(self.spec.predictors)
-        vectors = coefficients[: self.d - n_slopes].reshape(len(self._terms), self.problem.p)
+        vectors = coefficients[: self.d - n_slopes].reshape(len(self._terms), self.observations.p)
         for term, vector in zip(self._terms, vectors, strict=True):
-            shift = 0.0 if term.key == "trend" else self.problem.origin
+            shift = 0.0 if term.key == "trend" else self.observations.origin
             in_regime(params, term.regime)[term.key] = vector + shift
         params["mu"] = params.get("theta", params["mu"])
         if n_slopes:
@@ -126,13 +128,13 @@ class LeastSquares:
 
     def require_variation(self, design: Design, *, jointly: bool) -> None:
         """Raise `InputError` if the coefficients, or `jointly` the other traits, fit a trait."""
-        d, traits = design.d, design.problem.families.traits
+        d, traits = design.d, design.observations.families.traits
         left = np.sqrt(self.scatter.diagonal()) / np.linalg.norm(self._triangle[:, d:], axis=0)
         exact = self._redundant[d:] if jointly else left <= COLLINEAR
         if exact.any():
             t = int(exact.argmax())
             cause = self.explain(d + t, [*design.labels, *traits]) if jointly else "fitted exactly"
-            raise design.problem.error(
+            raise design.observations.error(
                 f"{traits[t]} is {cause}, so no variation is left to estimate a rate from"
             )
 

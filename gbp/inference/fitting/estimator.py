@@ -6,7 +6,7 @@ from gbp.arrays import Floats
 from gbp.errors import listing
 from gbp.inference.fitting import closed_form, numerical, paper
 from gbp.inference.fitting.spec import Estimate, Progress, Spec
-from gbp.inference.problem import Problem
+from gbp.inference.observations import Observations
 from gbp.io import TipData
 from gbp.models.base import Params
 from gbp.models.regimes import paint
@@ -28,33 +28,43 @@ class Estimator:
         used = ~missing[:, :p].all(axis=1) & ~missing[:, p:].any(axis=1)
         self.spec, self.predictors = spec, data.values[used, p:]
         traits = TipData(data.node[used], data.values[used, :p], data.names[:p], data.source)
-        self.problem = Problem(network, traits, noise=spec.noise is not None)
-        self.n_values = int(self.problem.families.observed.sum())
+        self.observations = Observations(network, traits, noise=spec.noise is not None)
+        self.n_values = int(self.observations.families.observed.sum())
         self.n_coefficients = self._count_coefficients()
         self.n_parameters = p * self.n_coefficients + self._count_others()
 
     def run(self, progress: Progress | None = None) -> Estimate:
         self._check_data()
         self._check_network()
-        spec, problem = self.spec, self.problem
+        spec, observations = self.spec, self.observations
         if spec.method.mode == "paper":
-            return paper.estimate(problem, spec, progress)
-        if spec.closed_form and spec.is_plain_brownian and problem.complete:
-            return closed_form.estimate(problem, spec, self.predictors)
-        if spec.diagonal and problem.p > 1 and spec.model in ("bm", "ou") and spec.scale_is_free:
+            return paper.estimate(observations, spec, progress)
+        if spec.closed_form and spec.is_plain_brownian and observations.complete:
+            return closed_form.estimate(observations, spec, self.predictors)
+        if (
+            spec.diagonal
+            and observations.p > 1
+            and spec.model in ("bm", "ou")
+            and spec.scale_is_free
+        ):
             return self._trait_by_trait(progress)
-        return numerical.estimate(problem, spec, self.predictors, progress)
+        return numerical.estimate(observations, spec, self.predictors, progress)
 
     def with_values(self, traits: Floats, columns: slice = slice(None)) -> "Estimator":
         """The same fit of other values in the same rows."""
-        problem = self.problem
-        names = problem.families.traits[columns] + self.spec.predictors
+        observations = self.observations
+        names = observations.families.traits[columns] + self.spec.predictors
         values = np.hstack([traits[:, columns], self.predictors])
-        return Estimator(problem.network, TipData(problem.tips, values, names, ""), self.spec)
+        return Estimator(
+            observations.network, TipData(observations.tips, values, names, ""), self.spec
+        )
 
     def _trait_by_trait(self, progress: Progress | None) -> Estimate:
         """Independent traits that share no parameter. Each is complete on its own taxa."""
-        values, names = self.problem.rows + self.problem.origin, self.problem.families.traits
+        values, names = (
+            self.observations.rows + self.observations.origin,
+            self.observations.families.traits,
+        )
         parts = [self.with_values(values, slice(t, t + 1)).run(progress) for t in range(len(names))]
         warnings = (
             f"{x}: {w}" for x, part in zip(names, parts, strict=True) for w in part.warnings
@@ -75,7 +85,7 @@ class Estimator:
         return own + spec.trend + len(spec.predictors)
 
     def _count_others(self) -> int:
-        spec, p = self.spec, self.problem.p
+        spec, p = self.spec, self.observations.p
         covariance, square = (p, p) if spec.diagonal else (p * (p + 1) // 2, p * p)
         shapes = {"bm": ("", 0), "ou": ("alpha", square), "eb": ("rate", 1), "lambda": ("", 1)}
         key, size = shapes[spec.model]
@@ -83,51 +93,53 @@ class Estimator:
         return covariances * covariance + size * len(spec.owners(key))
 
     def _check_data(self) -> None:
-        problem, spec = self.problem, self.spec
-        least = self.n_coefficients + (1 if spec.diagonal else problem.p)
-        for name, column in zip(problem.families.traits, problem.rows.T, strict=True):
+        observations, spec = self.observations, self.spec
+        least = self.n_coefficients + (1 if spec.diagonal else observations.p)
+        for name, column in zip(observations.families.traits, observations.rows.T, strict=True):
             seen = ~np.isnan(column)
-            taxa = np.count_nonzero(np.bincount(problem.tips[seen]))
+            taxa = np.count_nonzero(np.bincount(observations.tips[seen]))
             if taxa <= self.n_coefficients:
-                raise problem.error(
+                raise observations.error(
                     f"too few taxa: {name} has a usable value for {taxa}, and this model needs "
                     f"at least {self.n_coefficients + 1}"
                 )
             if np.ptp(column[seen]) == 0:
-                raise problem.error(f"{name} is constant, so it has no rate to estimate")
-        if len(problem.rows) < least or self.n_values < self.n_parameters:
-            raise problem.error(
-                f"too few taxa: {len(problem.rows)} rows with {self.n_values} values cannot "
+                raise observations.error(f"{name} is constant, so it has no rate to estimate")
+        if len(observations.rows) < least or self.n_values < self.n_parameters:
+            raise observations.error(
+                f"too few taxa: {len(observations.rows)} rows with {self.n_values} values cannot "
                 f"determine {self.n_parameters} parameters; fit fewer traits or a simpler model"
             )
-        if not spec.diagonal and spec.noise is None and problem.p > 1:
+        if not spec.diagonal and spec.noise is None and observations.p > 1:
             self._refuse_collinear_traits()
 
     def _refuse_collinear_traits(self) -> None:
-        problem = self.problem
-        rows = problem.rows[~np.isnan(problem.rows).any(axis=1)]
-        if len(rows) > problem.p + 1 and np.ptp(rows, axis=0).all():
+        observations = self.observations
+        rows = observations.rows[~np.isnan(observations.rows).any(axis=1)]
+        if len(rows) > observations.p + 1 and np.ptp(rows, axis=0).all():
             _, sizes, axes = np.linalg.svd((rows - rows.mean(0)) / rows.std(0), full_matrices=False)
             if sizes[-1] < 1e-7 * sizes[0]:
-                names = [problem.families.traits[t] for t in np.flatnonzero(abs(axes[-1]) > 1e-5)]
-                raise problem.error(
+                names = [
+                    observations.families.traits[t] for t in np.flatnonzero(abs(axes[-1]) > 1e-5)
+                ]
+                raise observations.error(
                     f"the traits {listing(names, len(names))} are collinear, so their rate matrix "
                     "is singular: leave one out"
                 )
 
     def _ultrametric(self) -> bool:
-        depths = mean_depths(self.problem.network)[self.problem.tips]
+        depths = mean_depths(self.observations.network)[self.observations.tips]
         return bool(np.ptp(depths) <= ULTRAMETRIC * depths.max())
 
     def _check_network(self) -> None:
-        network, spec = self.problem.network, self.spec
+        network, spec = self.observations.network, self.spec
         network.require_complete()
         if spec.trend and self._ultrametric():
             raise network.error(
                 "all taxa are equally far from the root, so a trend cannot be told from the "
                 "root value: it needs taxa of different ages"
             )
-        one_row_each = np.bincount(self.problem.tips).max() == 1
+        one_row_each = np.bincount(self.observations.tips).max() == 1
         if spec.model == "lambda" and spec.estimates_noise and one_row_each and self._ultrametric():
             raise network.error(
                 "with one row per taxon, all equally far from the root, lambda cannot be told from "

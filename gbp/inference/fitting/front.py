@@ -8,16 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gbp.errors import InputError, warn
-from gbp.inference.engines import Graph, Method
+from gbp.inference.cluster_graph import Graph, numbered
 from gbp.inference.fitting.bootstrap import check_replicates, intervals
 from gbp.inference.fitting.estimator import Estimator
 from gbp.inference.fitting.result import Fit
 from gbp.inference.fitting.spec import Estimate, Progress, Spec, read_regimes
+from gbp.inference.observations import select_data
 from gbp.inference.parallel import check_workers
-from gbp.inference.problem import select_data
 from gbp.models import checks, model_from_dict
 from gbp.models.base import Root
 from gbp.network import Network
+from gbp.propagation.choice import Method
 
 
 def fit(
@@ -82,7 +83,7 @@ def fit(
         noise = True if noise else None
     if root == "flat" and model != "ou":
         root, reml = "fixed", True
-    how = Method(method, graph, k, mode)
+    how = Method(method, numbered(network, graph), k, mode)
     spec = Spec(
         model,
         bool(reml),
@@ -123,7 +124,7 @@ def _columns(response: str | None, predictors: tuple[str, ...]) -> tuple[str, ..
 
 def _summarise(estimator: Estimator, estimate: Estimate, *, regression: bool) -> Fit:
     spec = estimator.spec
-    params = estimate.params | {"traits": estimator.problem.families.traits}
+    params = estimate.params | {"traits": estimator.observations.families.traits}
     if spec.reml and spec.model != "ou" and estimator.n_coefficients == 1:
         params["root"] = "flat"  # the same thing, so that the model has the fit's likelihood
     model = model_from_dict(params)
@@ -146,6 +147,6 @@ def _summarise(estimator: Estimator, estimate: Estimate, *, regression: bool) ->
 
     coef = np.array([*model.mu, *model.slopes.values()])
     se = estimate.se[[0, *range(-len(model.slopes), 0)]]
-    taxa = len(np.unique(estimator.problem.tips))
+    taxa = len(np.unique(estimator.observations.tips))
     pvalues = 2 * stdtr(taxa - estimator.n_coefficients, -np.abs(coef) / se)
     return replace(result, coef=coef, se=se, pvalues=pvalues)

@@ -6,13 +6,12 @@ import numpy as np
 
 from gbp.arrays import Floats
 from gbp.errors import ConvergenceError, InputError, TooLargeError
-from gbp.inference.engines import cluster_size, require_converged
 from gbp.inference.fitting.bounds import UNBOUNDED, at_bounds, escapes
 from gbp.inference.fitting.coordinates import LIMIT, Coordinates
 from gbp.inference.fitting.design import Design, LeastSquares
 from gbp.inference.fitting.spec import Estimate, Progress, Spec
 from gbp.inference.fitting.start import major_tree_rate
-from gbp.inference.problem import Problem
+from gbp.inference.observations import Observations
 from gbp.models import model_from_dict
 from gbp.models.base import Params
 from gbp.network.times import mean_depths
@@ -48,8 +47,8 @@ class Profile:
 
     def __init__(self, design: Design, coordinates: Coordinates, progress: Progress | None) -> None:
         self.design, self.coordinates, self._progress = design, coordinates, progress
-        self._engine = design.spec.method.engine(design.problem, keep=True)
-        self.n = int(design.problem.families.observed.sum())
+        self._engine = design.spec.method.plan(design.observations.families, gradients=True)
+        self.n = int(design.observations.families.observed.sum())
         self.evaluations = 0
 
     def __call__(self, x: Floats, *, gradient: bool = True) -> _Point:
@@ -58,8 +57,8 @@ class Profile:
             self._progress("optimising", self.evaluations, None)
         design, d = self.design, self.design.d
         params, to_coordinates = self.coordinates.params(x)
-        factors, to_params = design.problem.linearise(model_from_dict(params), design.means)
-        solution = require_converged(self._engine.solve(factors, design.values))
+        factors, to_params = design.observations.factors_for(model_from_dict(params), design.means)
+        solution = self._engine.solve(factors, design.values).require_converged()
         squares = LeastSquares(design, solution.residuals)
         value = solution.constant - squares.scatter.item() / 2
         weights = np.vstack([squares.coefficients, [[1.0]]])
@@ -69,7 +68,7 @@ class Profile:
         slope = np.zeros_like(x)
         if gradient:
             slope = to_coordinates(to_params(solution.gradient(weights), design.means @ weights)[0])
-        return _Point(float(value), slope, params, squares, cluster_size(solution))
+        return _Point(float(value), slope, params, squares, solution.diagnostics.k)
 
     def attempt(self, x: Floats, *, gradient: bool = True) -> _Point | None:
         """The same, or None where the parameters are too extreme to give a likelihood."""
@@ -84,17 +83,19 @@ class Profile:
 
 
 def estimate(
-    problem: Problem, spec: Spec, predictors: Floats, progress: Progress | None = None
+    observations: Observations, spec: Spec, predictors: Floats, progress: Progress | None = None
 ) -> Estimate:
     """Climb from each promising start, and keep the highest summit."""
-    height = float(mean_depths(problem.network).max()) or 1.0
-    design = Design(problem, spec, predictors, scalar=False)
-    profile = Profile(design, Coordinates(spec, major_tree_rate(problem, height), height), progress)
+    height = float(mean_depths(observations.network).max()) or 1.0
+    design = Design(observations, spec, predictors, scalar=False)
+    profile = Profile(
+        design, Coordinates(spec, major_tree_rate(observations, height), height), progress
+    )
     summits = [_climb(profile, x) for x in _starts(profile)]
     proper = [summit for summit in summits if not escapes(spec, summit[0].params, height)]
     point, converged = max(proper or summits, key=lambda summit: summit[0].value)
     design.enter(point.squares.coefficients, point.params)
-    warnings = at_bounds(problem, spec, point.params, height)
+    warnings = at_bounds(observations, spec, point.params, height)
     if not proper:
         converged, warnings = False, [UNBOUNDED]
     elif not converged:

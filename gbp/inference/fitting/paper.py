@@ -11,14 +11,13 @@ import numpy as np
 
 from gbp.arrays import Floats
 from gbp.errors import InputError, TooLargeError
-from gbp.inference.engines import cluster_size, converged
 from gbp.inference.fitting.spec import Estimate, Progress, Spec
 from gbp.inference.fitting.start import star_rate
-from gbp.inference.problem import Problem
+from gbp.inference.observations import Observations
 from gbp.io import TipData
 from gbp.models import Brownian
 from gbp.propagation.exact import exact_pass
-from gbp.propagation.solution import Engine, Solution
+from gbp.propagation.solution import Pass, Solution
 
 MAX_STEPS = 50
 RELATIVE_GAIN = 1e-4
@@ -40,60 +39,55 @@ class Optimum(NamedTuple):
     evaluations: int
 
 
-def estimate(problem: Problem, spec: Spec, progress: Progress | None = None) -> Estimate:
+def estimate(observations: Observations, spec: Spec, progress: Progress | None = None) -> Estimate:
     """Maximise the energy that the paper's way of passing messages gives."""
     extras = spec.reml or spec.diagonal or spec.trend or spec.predictors
-    if extras or not spec.is_plain_brownian or not problem.complete:
+    if extras or not spec.is_plain_brownian or not observations.complete:
         raise InputError(
             'mode="paper" fits only what the paper does: Brownian motion by ML, with one full '
             "rate matrix, a fixed root and complete data"
         )
     # The paper does not centre the data, and beliefs that are not calibrated depend on that.
-    values = problem.rows + problem.origin
-    data = TipData(problem.tips, values, problem.families.traits, problem.source)
-    problem = Problem(problem.network, data, noise=False, centre=False)
-    engine = spec.method.engine(problem)
+    values = observations.rows + observations.origin
+    data = TipData(observations.tips, values, observations.families.traits, observations.source)
+    observations = Observations(observations.network, data, noise=False, centre=False)
+    engine = spec.method.plan(observations.families)
 
     def energies(sigma: Floats, roots: Floats) -> Floats:
-        return column_values(solve_roots(engine, problem, sigma, roots))
+        return solve_roots(engine, observations, sigma, roots).column_values()
 
-    model, by_rule, evaluations = maximise(energies, problem, progress)
-    solution = solve_roots(engine, problem, model.sigma, model.mu[None])
+    model, by_rule, evaluations = maximise(energies, observations, progress)
+    solution = solve_roots(engine, observations, model.sigma, model.mu[None])
     warnings = [] if by_rule else ["the optimiser stopped before it met a stopping rule"]
-    if not converged(solution):
+    if not solution.converged:
         warnings.append("the cluster graph did not calibrate at the estimates")
     return Estimate(
         model.to_dict(),
-        float(column_values(solution)[0]),
+        float(solution.column_values()[0]),
         None,
         not warnings,
         evaluations,
         "paper",
-        cluster_size(solution),
+        solution.diagnostics.k,
         tuple(warnings),
     )
 
 
-def solve_roots(engine: Engine, problem: Problem, sigma: Floats, roots: Floats) -> Solution:
+def solve_roots(engine: Pass, observations: Observations, sigma: Floats, roots: Floats) -> Solution:
     """One pass with a column for each of (c, p) root values, which share the precisions."""
     models = [Brownian(sigma, root) for root in roots]
-    means = np.concatenate([problem.means(model) for model in models], axis=2)
-    factors, _ = problem.linearise(models[0], means)
-    return engine.solve(factors, np.repeat(problem.values, len(roots), axis=2))
+    means = np.concatenate([observations.means(model) for model in models], axis=2)
+    factors, _ = observations.factors_for(models[0], means)
+    return engine.solve(factors, np.repeat(observations.values, len(roots), axis=2))
 
 
-def column_values(solution: Solution) -> Floats:
-    """(c,) the value that each column would have had in a pass of its own."""
-    if (stopped := getattr(solution, "column_energies", None)) is not None:
-        return stopped
-    return solution.constant - np.einsum("rc,rc->c", solution.residuals, solution.residuals) / 2
-
-
-def maximise(energies: Energies, problem: Problem, progress: Progress | None = None) -> Optimum:
+def maximise(
+    energies: Energies, observations: Observations, progress: Progress | None = None
+) -> Optimum:
     """Climb from the star tree, over the root value and the log-Cholesky factor of the rate."""
     from scipy.optimize import minimize
 
-    p, evaluations = problem.p, 0
+    p, evaluations = observations.p, 0
     lower = np.tril_indices(p)
 
     def rate(x: Floats) -> Floats:
@@ -126,11 +120,13 @@ def maximise(energies: Energies, problem: Problem, progress: Progress | None = N
         return near[0], (near[1:] - near[0]) / (points[1:].diagonal() - x)
 
     try:
-        cholesky = np.linalg.cholesky(star_rate(problem.rows, _median_variance(problem)))
+        cholesky = np.linalg.cholesky(star_rate(observations.rows, _median_variance(observations)))
     except np.linalg.LinAlgError:
-        raise problem.error("the traits are collinear, so their rate matrix is singular") from None
+        raise observations.error(
+            "the traits are collinear, so their rate matrix is singular"
+        ) from None
     np.fill_diagonal(cholesky, np.log(cholesky.diagonal()))
-    start = np.append(problem.rows.mean(axis=0) + problem.origin, cholesky[lower])
+    start = np.append(observations.rows.mean(axis=0) + observations.origin, cholesky[lower])
     energies(rate(start), start[None, :p])  # what fails here is the input, not a step too far
     options = {"maxiter": MAX_STEPS, "maxcor": 10, "ftol": RELATIVE_GAIN, "gtol": GRADIENT}
     result: Any = minimize(objective, start, jac=True, method="L-BFGS-B", options=options)
@@ -138,9 +134,9 @@ def maximise(energies: Energies, problem: Problem, progress: Progress | None = N
     return Optimum(Brownian(rate(result.x), result.x[:p]), by_rule, evaluations)
 
 
-def _median_variance(problem: Problem) -> float:
+def _median_variance(observations: Observations) -> float:
     """The paper's height: the median variance of a tip under Brownian motion of unit rate."""
-    nothing = TipData(problem.tips[:0], np.empty((0, 1)), ("",), "")
-    prior = Problem(problem.network, nothing, noise=False)
+    nothing = TipData(observations.tips[:0], np.empty((0, 1)), ("",), "")
+    prior = Observations(observations.network, nothing, noise=False)
     solution = exact_pass(prior.families).solve(prior.factors(Brownian(1.0)), prior.values)
-    return float(np.median(solution.marginals()[1][problem.tips]))
+    return float(np.median(solution.marginals()[1][observations.tips]))

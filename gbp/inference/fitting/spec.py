@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 from gbp.arrays import Floats
 from gbp.errors import InputError
-from gbp.inference.engines import Method
 from gbp.models import checks
 from gbp.models.base import Params, Root
 from gbp.models.regimes import SELECTION_KEYS, Selection
+from gbp.propagation.choice import Method
 
 Progress = Callable[[str, int, int | None], None]
 """Called with what is being done, how many steps are finished, and of how many if that is known."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from gbp.arrays import Floats, Ints
 from gbp.errors import InputError
-from gbp.inference.problem import Problem
+from gbp.inference.observations import Observations
 from gbp.io import TipData
 from gbp.models import Brownian
 from gbp.network import Network
@@ -19,15 +19,15 @@ def major_tree(network: Network) -> Network:
     return Network(network.labels, parent_ptr, network.parent[major], network.length[major], gamma)
 
 
-def major_tree_rate(problem: Problem, height: float) -> Floats:
+def major_tree_rate(observations: Observations, height: float) -> Floats:
     """A positive definite rate matrix, from the contrasts on the major tree.
 
     Each trait's rate uses all the taxa that have it, and correlations use the complete ones.
     """
-    tree, p = major_tree(problem.network), problem.p
-    tips, taxon = np.unique(problem.tips, return_inverse=True)
-    seen, totals, counts = ~np.isnan(problem.rows), *np.zeros((2, len(tips), p))
-    np.add.at(totals, taxon, np.where(seen, problem.rows, 0.0))
+    tree, p = major_tree(observations.network), observations.p
+    tips, taxon = np.unique(observations.tips, return_inverse=True)
+    seen, totals, counts = ~np.isnan(observations.rows), *np.zeros((2, len(tips), p))
+    np.add.at(totals, taxon, np.where(seen, observations.rows, 0.0))
     np.add.at(counts, taxon, seen)
     means, seen = totals / np.maximum(counts, 1), counts > 0
 
@@ -40,7 +40,7 @@ def major_tree_rate(problem: Problem, height: float) -> Floats:
         rates = joint.diagonal()
     else:
         rates = np.array([rate(np.flatnonzero(seen[:, t]), [t]).item() for t in range(p)])
-    rates = np.maximum(rates, 1e-6 * np.nanvar(problem.rows, axis=0) / height)
+    rates = np.maximum(rates, 1e-6 * np.nanvar(observations.rows, axis=0) / height)
     spread = np.sqrt(np.where(joint.diagonal() > 0, joint.diagonal(), 1.0))
     correlation = 0.98 * joint / np.outer(spread, spread)
     np.fill_diagonal(correlation, 1.0)
@@ -49,10 +49,14 @@ def major_tree_rate(problem: Problem, height: float) -> Floats:
 
 def _contrast_rate(tree: Network, tips: Ints, values: Floats, height: float) -> Floats:
     """The REML rate of complete data on a tree or, if tips coincide there, on a star."""
-    problem = Problem(tree, TipData(tips, values[:, :1], ("",), ""), noise=False)
-    factors, _ = problem.linearise(Brownian(1.0, root="flat"), np.zeros((2, 1, values.shape[1])))
+    observations = Observations(tree, TipData(tips, values[:, :1], ("",), ""), noise=False)
+    factors, _ = observations.factors_for(
+        Brownian(1.0, root="flat"), np.zeros((2, 1, values.shape[1]))
+    )
     try:
-        solution = exact_pass(problem.families).solve(factors, problem.place(values[:, None, :]))
+        solution = exact_pass(observations.families).solve(
+            factors, observations.place(values[:, None, :])
+        )
     except InputError:
         return star_rate(values, height)
     return solution.residuals.T @ solution.residuals / max(len(tips) - 1, 1)

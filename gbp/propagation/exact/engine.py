@@ -14,6 +14,7 @@ from gbp.limits import MEMORY_VARIABLE, memory_budget, require_memory
 from gbp.models.factors import Factors, Families
 from gbp.propagation.exact import adjoint, downward, lanes, upward
 from gbp.propagation.exact.layout import lay_out, most_open
+from gbp.propagation.solution import Solution
 
 DELAYS = 12
 """The most times that one pass is planned again, to avoid steep conditionals."""
@@ -137,7 +138,7 @@ def _delay(order: Ints, pairs: Ints) -> Ints:
     return order[np.argsort(position[order], kind="stable")]
 
 
-class ExactSolution:
+class ExactSolution(Solution):
     """One exact pass. See `Solution`, and `upward.Work` for `steep`."""
 
     def __init__(

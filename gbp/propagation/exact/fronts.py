@@ -23,6 +23,7 @@ from gbp.models.factors import Factors, Families
 from gbp.propagation.exact.engine import LOG_ROOT_2PI, ExactPass, ExactSolution
 from gbp.propagation.exact.layout import Layout, most_open
 from gbp.propagation.exact.upward import Work
+from gbp.propagation.solution import Solution
 
 FRONT = 64
 """A clique with this many variables is a front, and so are those to which it sends."""
@@ -61,7 +62,7 @@ def clique_pass(families: Families, *, keep: bool = False) -> "ExactPass | Front
 
 
 class FrontalPass:
-    """An `Engine` that gives the value by fronts. Marginals and gradients come from `rows`."""
+    """A `Pass` that gives the value by fronts. Marginals and gradients come from `rows`."""
 
     def __init__(self, rows: ExactPass) -> None:
         self.rows, plan = rows, rows.layout
@@ -86,7 +87,7 @@ class FrontalPass:
             return self.rows.solve(factors, values)
 
 
-class FrontalSolution:
+class FrontalSolution(Solution):
     """One pass with fronts. See `Solution`."""
 
     def __init__(self, engine: FrontalPass, factors: Factors, values: Floats) -> None:

@@ -19,10 +19,10 @@ from gbp.models.factors import Factors, Families
 from gbp.propagation.exact.engine import LOG_ROOT_2PI, ExactPass, zero_derivatives
 from gbp.propagation.exact.fronts import clique_pass
 from gbp.propagation.exact.upward import NEGLIGIBLE
-from gbp.propagation.solution import Engine, Solution
+from gbp.propagation.solution import Pass, Solution
 
 
-def exact_pass(families: Families, *, keep: bool = False) -> Engine:
+def exact_pass(families: Families, *, keep: bool = False) -> Pass:
     """The exact engine for these families: with pruning, if most of the nodes hang in trees."""
     if families.observed.shape[1] == 1:
         hanging = np.diff(families.parent_ptr) == 1
@@ -44,7 +44,7 @@ class _Trees(NamedTuple):
 
 
 class PrunedPass:
-    """An `Engine` for one trait that first prunes the `hanging` nodes.
+    """A `Pass` for one trait that first prunes the `hanging` nodes.
 
     These have one parent edge, as have all their descendants. The other nodes are the core, and
     those of them with a hanging child are stumps.
@@ -82,7 +82,7 @@ class PrunedPass:
         return ExactPass(self.families, keep=self.keep)
 
 
-class PrunedSolution:
+class PrunedSolution(Solution):
     """One pruned pass. See `Solution`."""
 
     def __init__(self, engine: PrunedPass, factors: Factors, values: Floats, keep: bool) -> None:

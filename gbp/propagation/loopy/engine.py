@@ -27,7 +27,7 @@ PLANS_KEPT = 4
 
 
 class LoopyPass:
-    """An `Engine` whose value is the factored energy of a cluster graph.
+    """A `Pass` whose value is the factored energy of a cluster graph.
 
     Args:
         families: the directed graph, and what is observed.
@@ -38,6 +38,7 @@ class LoopyPass:
         tolerance: in the robust mode relative, and 1e-8; in the paper's absolute, and 1e-5.
         max_iterations: by default 2,000 in the robust mode, and 50 in the paper's.
         warm_start: in the robust mode, start from the messages of the last run that converged.
+        history: also evaluate the energy after every iteration.
         traits: the number of traits in the rule for k, if columns stand in for some of them.
     """
 
@@ -51,6 +52,7 @@ class LoopyPass:
         tolerance: float | None = None,
         max_iterations: int | None = None,
         warm_start: bool = False,
+        history: bool = False,
         traits: int | None = None,
     ) -> None:
         if mode not in ("robust", "paper"):
@@ -69,26 +71,25 @@ class LoopyPass:
         self._scopes = family_scopes(families.parent_ptr, families.parent)
         self._plans: dict[tuple[bytes, ...], Plan] = {}
         self._warm_start, self._traits = warm_start, traits
+        self._history = history
         self._last: tuple[Plan, robust.Memory] | None = None
 
-    def solve(self, factors: Factors, values: Floats, *, history: bool = False) -> LoopySolution:
-        """Pass messages. With `history`, also evaluate the energy after every iteration.
-
-        A run that does not converge is returned, and says so.
+    def solve(self, factors: Factors, values: Floats) -> LoopySolution:
+        """Pass messages. A run that does not converge is returned, and says so.
 
         Raises:
             InputError: the data are singular, a flat root is undetermined, or k is too small.
         """
         if self._paper:
             state = State(*self._prepare(factors, values), True)
-            return paper.PaperRun(state).run(*self._limits, history)
+            return paper.PaperRun(state).run(*self._limits, self._history)
         for hold, warm in self._attempts(factors):
             plan, rows = self._prepare(factors, values, hold)
             memory = self._last[1] if warm and self._last and self._last[0] is plan else None
             if warm and memory is None:
                 continue
             run = robust.RobustRun(State(plan, rows, False), memory, self._warm_start)
-            solution = run.run(*self._limits, history)
+            solution = run.run(*self._limits, self._history)
             if solution.converged:
                 self._last = (plan, run.memory()) if self._warm_start else None
                 break

@@ -20,7 +20,7 @@ class Rows:
     are observed or were substituted away, are empty.
 
     Args:
-        families, factors, values: as for `Engine.solve`.
+        families, factors, values: as for `Pass.solve`.
         tiny: substitute rows whose variance is at most this fraction of a typical one.
         centre: measure latent traits from the mean of the data, instead of from zero.
         hold: take the root's variables out of u, and give each a further column (see `root`).

@@ -1,7 +1,6 @@
 """What the loopy pass returns."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,20 +11,11 @@ from gbp.models.factors import Factors
 from gbp.propagation.loopy import root
 from gbp.propagation.loopy.sparse import Sparse, block_diagonal, csr
 from gbp.propagation.loopy.state import State
-
-
-class Energy(NamedTuple):
-    """The factored energy at one iteration: ``constant - |residuals @ weights|^2 / 2``.
-
-    `residuals` is reduced to a triangle. `constant` is NaN if a belief was not a proper Gaussian.
-    """
-
-    constant: float
-    residuals: Floats
+from gbp.propagation.solution import Diagnostics, Energy, Solution
 
 
 @dataclass(eq=False)
-class LoopySolution:
+class LoopySolution(Solution):
     """A `Solution` whose value is the factored energy. Look at `converged` before using it.
 
     Attributes:
@@ -62,7 +52,7 @@ class LoopySolution:
         return cls(state, np.zeros_like(state.rows.b), -state.rows.b)
 
     @property
-    def residuals(self) -> Floats:
+    def residuals(self) -> Floats:  # type: ignore[override]
         """(N p, c) each factor's whitened disturbance at the means."""
         return self._misfit[:, : self._misfit.shape[1] - self._state.rows.n_held]
 
@@ -77,9 +67,23 @@ class LoopySolution:
         return self.graph.k
 
     @property
-    def exact(self) -> bool:
+    def exact(self) -> bool:  # type: ignore[override]
         """Whether the graph has no cycle, so that its calibrated energy is the log-likelihood."""
         return self._state.plan.exact
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        return Diagnostics(
+            k=self.k,
+            iterations=self.iterations,
+            messages=self.messages,
+            mended=self.mended,
+            residuals=self.residual_history,
+            energies=self.energy_history,
+        )
+
+    def column_values(self) -> Floats:
+        return super().column_values() if self.column_energies is None else self.column_energies
 
     def marginals(self) -> tuple[Floats, Floats]:
         """Means (N, p, c), which are exact at calibration, and covariances (N, p, p)."""

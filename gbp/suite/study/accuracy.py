@@ -7,14 +7,13 @@ import numpy as np
 from gbp.arrays import finite_or_none
 from gbp.clusters import spanning_trees
 from gbp.errors import TooLargeError
-from gbp.inference.engines import Method
-from gbp.inference.fitting.paper import column_values
 from gbp.io import TipData
 from gbp.models import Model
 from gbp.network import Network
+from gbp.propagation.choice import Method
 from gbp.suite.forecast import too_slow
-from gbp.suite.methods import CannotApply, evaluate, pose_task
-from gbp.suite.study.design import as_problem, data_set, true_model
+from gbp.suite.methods import CannotApply, evaluate, make_task
+from gbp.suite.study.design import as_observations, data_set, true_model
 from gbp.suite.study.rows import Row
 
 MAX_SECONDS = 10.0
@@ -30,10 +29,12 @@ def energies(
     iterations of the slowest.
     """
     data, model = [data_set(network, p, seed, i) for i in replicates], true_model(p)
-    problem = as_problem(network, data[0])
-    factors, _ = problem.linearise(model, np.repeat(problem.means(model), len(data), axis=2))
-    values = problem.place(np.stack([one.values for one in data], axis=2))
-    solution = Method("loopy", k=k, mode=mode).loopy(problem).solve(factors, values)
+    observations = as_observations(network, data[0])
+    factors, _ = observations.factors_for(
+        model, np.repeat(observations.means(model), len(data), axis=2)
+    )
+    values = observations.place(np.stack([one.values for one in data], axis=2))
+    solution = Method("loopy", k=k, mode=mode).loopy(observations.families).solve(factors, values)
     at = solution.calibrated_at
     if at is None:
         at = np.full(len(data), solution.iterations * solution.converged)
@@ -49,7 +50,7 @@ def energies(
             "iterations": int(iterations or solution.iterations),
         }
         | graph
-        for i, energy, iterations in zip(replicates, column_values(solution), at, strict=True)
+        for i, energy, iterations in zip(replicates, solution.column_values(), at, strict=True)
     ]
 
 
@@ -64,7 +65,7 @@ def logliks(network: Network, seed: int, replicates: range, p: int) -> list[Row]
 
 def exact_loglik(network: Network, data: TipData, model: Model) -> float | None:
     """From the clique tree or else the closed form, or None if neither is within reach."""
-    task = pose_task(network, data, model)
+    task = make_task(network, data, model)
     slow = too_slow(task, MAX_SECONDS)
     for method in ("cliquetree", "closed-form"):
         if method not in slow:

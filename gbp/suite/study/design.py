@@ -8,7 +8,7 @@ import numpy as np
 
 from gbp.clusters import family_scopes
 from gbp.inference.describe import describe
-from gbp.inference.problem import Problem
+from gbp.inference.observations import Observations
 from gbp.inference.simulation import draw
 from gbp.io import TipData
 from gbp.models import Brownian
@@ -112,6 +112,6 @@ def data_set(network: Network, p: int, seed: int, replicate: int) -> TipData:
     return TipData(network.tips, values, tuple(f"trait{i + 1}" for i in range(p)), "")
 
 
-def as_problem(network: Network, data: TipData) -> Problem:
+def as_observations(network: Network, data: TipData) -> Observations:
     """The data as they are. The paper does not centre them, and its iterations depend on that."""
-    return Problem(network, data, noise=False, centre=False)
+    return Observations(network, data, noise=False, centre=False)

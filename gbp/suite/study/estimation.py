@@ -13,8 +13,8 @@ from gbp.inference.likelihood import Likelihood
 from gbp.io import TipData
 from gbp.models import Brownian
 from gbp.network import Network
-from gbp.suite.methods import pose_task
-from gbp.suite.study.design import as_problem, data_set, true_model
+from gbp.suite.methods import make_task
+from gbp.suite.study.design import as_observations, data_set, true_model
 from gbp.suite.study.rows import Row
 
 ESTIMATORS = {
@@ -59,7 +59,7 @@ def maximum_likelihood(network: Network, data: TipData) -> dict[str, Any] | None
     from baselines.closed_form import ClosedForm
     from baselines.errors import NotApplicable
 
-    edges, columns, _ = pose_task(network, data, true_model(len(data.names))).plain
+    edges, columns, _ = make_task(network, data, true_model(len(data.names))).plain
     with suppress(NotApplicable):
         return ClosedForm(edges, columns).fit()
     return None
@@ -76,5 +76,5 @@ def _maximum_energy(
     def energies(sigma: Floats, roots: Floats) -> Floats:
         return np.array([like(Brownian(sigma, root)) for root in roots])
 
-    model, by_rule, evaluations = maximise(energies, as_problem(network, data))
+    model, by_rule, evaluations = maximise(energies, as_observations(network, data))
     return model, like(model), by_rule, evaluations

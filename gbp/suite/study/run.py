@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from contextlib import closing
 from functools import partial
 
-from gbp.inference.engines import Method
 from gbp.inference.fitting.spec import Progress
 from gbp.inference.parallel import check_workers, run_tasks
 from gbp.network import Network
-from gbp.suite.study.design import Settings, as_problem, data_set, subject_of, true_model
+from gbp.propagation.choice import Method
+from gbp.suite.study.design import Settings, as_observations, data_set, subject_of, true_model
 from gbp.suite.study.folder import open_folder
 from gbp.suite.study.results import Results, gather
 from gbp.suite.study.tasks import perform, plan
@@ -51,6 +51,6 @@ def run_study(
 
 def _try_out(network: Network, k: int) -> None:
     """One iteration, so that a network's errors and warnings come before any folder is made."""
-    problem = as_problem(network, data_set(network, 1, 0, 0))
-    engine = Method("loopy", k=k).loopy(problem, max_iterations=1)
-    engine.solve(problem.factors(true_model(1)), problem.values)
+    observations = as_observations(network, data_set(network, 1, 0, 0))
+    engine = Method("loopy", k=k, max_iterations=1).plan(observations.families)
+    engine.solve(observations.factors(true_model(1)), observations.values)

@@ -7,15 +7,15 @@ from contextlib import suppress
 from functools import partial
 
 from gbp.errors import TooLargeError
-from gbp.inference.engines import Method
 from gbp.inference.likelihood import Likelihood
-from gbp.inference.problem import Problem
+from gbp.inference.observations import Observations
 from gbp.network import Network
+from gbp.propagation.choice import Method
 from gbp.propagation.loopy import LoopySolution
 from gbp.suite.forecast import too_slow
-from gbp.suite.methods import pose_task
+from gbp.suite.methods import make_task
 from gbp.suite.study.accuracy import MAX_SECONDS
-from gbp.suite.study.design import as_problem, data_set, true_model
+from gbp.suite.study.design import as_observations, data_set, true_model
 from gbp.suite.study.rows import Row
 from gbp.suite.timing import timed
 
@@ -25,14 +25,14 @@ EXACT_METHODS = ("cliquetree", "dense", "cholmod")
 def loopy(network: Network, seed: int, replicates: range, p: int, k: int, method: str) -> list[Row]:
     """Time the factors, the messages and the energy, in the mode that `method` names."""
     model = true_model(p)
-    problems = {i: as_problem(network, data_set(network, p, seed, i)) for i in replicates}
-    engine = Method("loopy", k=k, mode=method).loopy(problems[replicates[0]])
+    data_sets = {i: as_observations(network, data_set(network, p, seed, i)) for i in replicates}
+    engine = Method("loopy", k=k, mode=method).loopy(data_sets[replicates[0]].families)
 
-    def run(problem: Problem) -> LoopySolution:
-        return engine.solve(problem.factors(model), problem.values)
+    def run(observations: Observations) -> LoopySolution:
+        return engine.solve(observations.factors(model), observations.values)
 
-    run(problems[replicates[0]])
-    times = {i: timed(partial(run, problem)) for i, problem in problems.items()}
+    run(data_sets[replicates[0]])
+    times = {i: timed(partial(run, observations)) for i, observations in data_sets.items()}
     return [
         {"replicate": i, "seconds": seconds, "iterations": solution.iterations}
         for i, (solution, seconds) in times.items()
@@ -48,7 +48,7 @@ def exact(network: Network, seed: int, replicates: range, p: int, method: str) -
     rows = []
     with suppress(NotApplicable, TooLargeError):
         for i in replicates:
-            task = pose_task(network, data_set(network, p, seed, i), true_model(p))
+            task = make_task(network, data_set(network, p, seed, i), true_model(p))
             if method in too_slow(task, MAX_SECONDS):
                 break
             if method == "cliquetree":

@@ -3,15 +3,15 @@
 import numpy as np
 
 from gbp.arrays import finite_or_none
-from gbp.inference.engines import Method, converged
-from gbp.inference.fitting.paper import column_values, solve_roots
+from gbp.inference.fitting.paper import solve_roots
 from gbp.inference.likelihood import Likelihood
 from gbp.models import Brownian
 from gbp.network import Network
+from gbp.propagation.choice import Method
 from gbp.suite.forecast import too_slow
-from gbp.suite.methods import pose_task
+from gbp.suite.methods import make_task
 from gbp.suite.study.accuracy import MAX_SECONDS
-from gbp.suite.study.design import as_problem, data_set, true_model
+from gbp.suite.study.design import as_observations, data_set, true_model
 from gbp.suite.study.estimation import maximum_likelihood
 from gbp.suite.study.rows import Row
 
@@ -24,7 +24,7 @@ def surfaces(network: Network, seed: int, replicates: range, k: int, points: int
     The graph is calibrated anew at each rate: the scalar shortcut would assume the theorem.
     """
     data = data_set(network, 1, seed, replicates[0])
-    if "cliquetree" in too_slow(pose_task(network, data, true_model(1)), MAX_SECONDS):
+    if "cliquetree" in too_slow(make_task(network, data, true_model(1)), MAX_SECONDS):
         return []
     if (ml := maximum_likelihood(network, data)) is None:
         return []
@@ -33,17 +33,17 @@ def surfaces(network: Network, seed: int, replicates: range, k: int, points: int
     error = step / np.sqrt(2 * (like(Brownian(rate, mu)) - like(Brownian(rate, mu + step))))
     axis = np.linspace(-_STANDARD_ERRORS, _STANDARD_ERRORS, points)
     roots, rates = mu + error * axis, rate * np.exp(np.sqrt(2 / len(data.values)) * axis)
-    problem = as_problem(network, data)
-    engine, rows = Method("loopy", k=k).loopy(problem), []
+    observations = as_observations(network, data)
+    engine, rows = Method("loopy", k=k).loopy(observations.families), []
     for sigma in rates.tolist():
-        solution = solve_roots(engine, problem, np.array([[sigma]]), roots[:, None])
+        solution = solve_roots(engine, observations, np.array([[sigma]]), roots[:, None])
         rows += [
             {
                 "mu": root,
                 "sigma": sigma,
                 "loglik": like(Brownian(sigma, root)),
-                "energy": finite_or_none(energy) if converged(solution) else None,
+                "energy": finite_or_none(energy) if solution.converged else None,
             }
-            for root, energy in zip(roots.tolist(), column_values(solution), strict=True)
+            for root, energy in zip(roots.tolist(), solution.column_values(), strict=True)
         ]
     return rows

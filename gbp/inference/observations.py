@@ -1,4 +1,4 @@
-"""Join a network, data and a model into what an engine takes: families, factors and values."""
+"""Rows of data placed on a network, apart from any model."""
 
 from collections import Counter
 from typing import Any
@@ -11,48 +11,74 @@ from gbp.io import TipData, match_traits
 from gbp.models import Model
 from gbp.models.base import Params, Pullback
 from gbp.models.factors import Factors, Families
+from gbp.models.steps import identities
 from gbp.network import Network
 
 
-class Problem:
-    """Rows of data, placed on a network. It serves every model with the same traits and error.
+class Observations:
+    """Observed values, each row with an error covariance. They serve every model of these traits.
 
-    With measurement error each row is a leaf of its own, below its tip. Without, it is the tip.
+    A row's error covariance is the model's `noise` plus what is known of that row. With either,
+    each row is a leaf of its own, below its tip. Without, it is the tip.
     The engine sees the traits minus `origin`, which keeps the digits of data far from zero.
+
+    Args:
+        noise: whether the models will have `noise`.
+        errors: (rows, p, p) the known error covariance of each row of `data`.
+        centre: False leaves `origin` at zero.
 
     Attributes:
         families: the graph and what is observed.
-        leaves: (rows,) the node of each row of data.
+        tips: (rows,) the tip of each row of data. Rows with no value at all are left out.
+        leaves: (rows,) the node that holds each row.
         rows: (rows, p) the data minus `origin`, with NaN for a missing value.
         values: (N, p, 1) the same by node, with zero for a value that is not observed.
+        complete: whether no value is missing.
     """
 
     def __init__(
-        self, network: Network, data: TipData, *, noise: bool, centre: bool = True
+        self,
+        network: Network,
+        data: TipData,
+        *,
+        noise: bool,
+        errors: Floats | None = None,
+        centre: bool = True,
     ) -> None:
-        self.network, self.noise, self.source = network, noise, data.source
+        self.network = network
+        self.source = data.source
         seen = ~np.isnan(data.values).all(axis=1)
-        self.tips, rows = data.node[seen], data.values[seen]
+        rows = data.values[seen]
+        self.tips = data.node[seen]
+        self.errors = None if errors is None else errors[seen]
+        self.has_error = noise or errors is not None
         self.origin = _exact_origin(rows) if centre else np.zeros(rows.shape[1])
         self.rows = rows - self.origin
-        parent_ptr, parent = network.parent_ptr, network.parent
-        if noise:
+        parent_ptr = network.parent_ptr
+        parent = network.parent
+        if self.has_error:
             self.leaves = network.n_nodes + np.arange(len(rows))
             parent_ptr = np.concatenate([parent_ptr, len(parent) + 1 + np.arange(len(rows))])
             parent = np.concatenate([parent, self.tips])
         else:
             self.leaves = self.tips
             self._refuse_repeats()
+        present = ~np.isnan(rows)
         observed = np.zeros((len(parent_ptr) - 1, rows.shape[1]), dtype=bool)
-        observed[self.leaves] = ~np.isnan(rows)
+        observed[self.leaves] = present
         self.families = Families(parent_ptr, parent, observed, self._describe, tuple(data.names))
         self.values = self.place(self.rows[:, :, None])
-        self.complete = not np.isnan(rows).any()
-        self._unseen = [name for name, n in zip(data.names, observed.sum(0), strict=True) if not n]
+        self.complete = bool(present.all())
+        self.n_values = int(np.count_nonzero(present))
+        self._unseen = [data.names[t] for t in np.flatnonzero(~present.any(axis=0))]
 
     @property
     def p(self) -> int:
         return len(self.origin)
+
+    @property
+    def traits(self) -> tuple[str, ...]:
+        return self.families.traits
 
     def error(self, message: str) -> InputError:
         """An error about the data that names their file."""
@@ -67,7 +93,7 @@ class Problem:
     def check(self, model: Model) -> None:
         """Raise `InputError` if the model and the data do not fit together."""
         if model.p != self.p:
-            shown = listing(self.families.traits, self.p)
+            shown = listing(self.traits, self.p)
             raise self.error(
                 f"the model has {model.p} trait{'s' * (model.p != 1)}, but the table has "
                 f"{self.p} ({shown}); choose the columns with --traits, or change the parameters"
@@ -77,36 +103,47 @@ class Problem:
 
     def means(self, model: Model) -> Floats:
         """(R, p, 1) the model's parameters that enter omega linearly."""
-        return model._means(self.network, self.origin)[:, :, None]
+        return model.on(self.network).means(self.origin)[:, :, None]
 
     def factors(self, model: Model) -> Factors:
         """The model's factors on `families`."""
         self.check(model)
-        return self.linearise(model, self.means(model))[0]
+        return self.factors_for(model, self.means(model))[0]
 
-    def linearise(self, model: Model, means: Floats) -> tuple[Factors, Pullback]:
+    def factors_for(self, model: Model, means: Floats) -> tuple[Factors, Pullback]:
         """The factors with a column for each of `means` (R, p, c), and their pullback."""
         with np.errstate(over="ignore", invalid="ignore"):  # the pass reports an overflow
-            factors, on_network = model._linearise(self.network, means)
-        if model.noise is None:
+            factors, on_network = model.on(self.network).factors(means)
+        if not self.has_error:
             return factors, on_network
-        n, edges = self.network.n_nodes, len(self.network.parent)
+        n = self.network.n_nodes
+        edges = len(self.network.parent)
 
         def pullback(d: Factors, means: Floats) -> tuple[Params, Floats]:
             derivatives, d_means = on_network(Factors(d.q[:edges], d.omega[:n], d.V[:n]), means)
-            return derivatives | {"noise": d.V[n:].sum(axis=0)}, d_means
+            if model.noise is not None:
+                derivatives["noise"] = d.V[n:].sum(axis=0)
+            return derivatives, d_means
 
-        errors = np.eye(self.p), np.zeros(means.shape[1:]), model.noise
-        q, omega, V = (
-            np.concatenate([array, np.broadcast_to(error, (len(self.leaves), *error.shape))])
-            for array, error in zip(factors[:3], errors, strict=True)
-        )
+        rows = len(self.leaves)
+        q = np.concatenate([factors.q, identities(rows, self.p)])
+        omega = np.concatenate([factors.omega, np.zeros((rows, *means.shape[1:]))])
+        V = np.concatenate([factors.V, self.error_covariances(model)])
         return Factors(q, omega, V, factors.flat_root), pullback
 
+    def error_covariances(self, model: Model) -> Floats:
+        """(rows, p, p) the covariance of each row's error."""
+        total = np.zeros((len(self.rows), self.p, self.p))
+        for part in model.noise, self.errors:
+            if part is not None:
+                total += part
+        return total
+
     def states(self, means: Floats, covariances: Floats) -> tuple[Floats, Floats]:
-        """From marginals (N, p) and (N, p, p), the network's means and variances in user units."""
+        """From marginals (N, p, 1) and (N, p, p), the network's means and variances, as (n, p)."""
         n = self.network.n_nodes
-        return means[:n] + self.origin, np.maximum(np.einsum("vii->vi", covariances[:n]), 0.0)
+        variances = np.maximum(np.einsum("vii->vi", covariances[:n]), 0.0)
+        return means[:n, :, 0] + self.origin, variances
 
     def _describe(self, v: int) -> str:
         n = self.network.n_nodes
@@ -154,16 +191,18 @@ def model_data(
     return TipData(data.node, data.values[:, :1] - effects[:, None], data.names[:1], data.source)
 
 
-def pose(
+def observe(
     network: Network, traits: Any, model: Model, drop_unmatched: bool = False, centre: bool = True
-) -> Problem:
-    """The problem of one model."""
+) -> Observations:
+    """The observations that one model describes."""
     data = model_data(network, traits, model, drop_unmatched)
-    problem = Problem(network, data, noise=model.noise is not None, centre=centre)
-    problem.check(model)
-    if not len(problem.rows):
-        warn(str(problem.error("every value is missing, so the result owes nothing to the data")))
-    return problem
+    centre = centre and model.can_centre()
+    observations = Observations(network, data, noise=model.noise is not None, centre=centre)
+    observations.check(model)
+    if not len(observations.rows):
+        message = "every value is missing, so the result owes nothing to the data"
+        warn(str(observations.error(message)))
+    return observations
 
 
 def node_table(names: tuple[str, ...], **columns: Floats) -> dict[str, dict[str, list[float]]]:

@@ -1,0 +1,115 @@
+"""The one place that chooses an engine, and what each way to a likelihood is expected to cost."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+from gbp.errors import InputError
+from gbp.models.checks import one_of
+from gbp.models.factors import Families
+from gbp.propagation.exact import exact_pass
+from gbp.propagation.kronecker import KroneckerEngine, one_trait
+from gbp.propagation.loopy import LoopyPass
+from gbp.propagation.solution import Engine, Pass, Solution, System
+
+ASSUMED_ITERATIONS = 50
+"""Iterations in the predicted cost of the loopy pass: the most that the paper allows."""
+
+# Each exact method's cost is the cube of the order of its largest dense matrix. These are the
+# orders that one core handles in about a second: LAPACK's Cholesky at 20 Gflop/s, and rotations.
+_ORDER_IN_A_SECOND = {"cliquetree": 1000, "cholmod": 3000, "dense": 4000, "closed-form": 4000}
+
+
+@dataclass(frozen=True)
+class Method:
+    """How messages are passed.
+
+    Attributes:
+        name: "cliquetree" or "loopy".
+        shortcut: whether the Kronecker shortcut may be taken.
+        graph, k, mode, warm_start, tolerance, max_iterations, history: as in `LoopyPass`.
+    """
+
+    name: str = "cliquetree"
+    graph: Any = "joingraph"
+    k: int | None = None
+    mode: str = "robust"
+    warm_start: bool = False
+    shortcut: bool = True
+    tolerance: float | None = None
+    max_iterations: int | None = None
+    history: bool = False
+
+    def __post_init__(self) -> None:
+        one_of(self.name, ("cliquetree", "loopy"), "method")
+        one_of(self.mode, ("robust", "paper"), "mode")
+        if self.name != "loopy" and (self.k is not None or self.graph != "joingraph"):
+            raise InputError('k and graph describe a loopy cluster graph: they need method="loopy"')
+
+    @property
+    def is_invariant(self) -> bool:
+        """Whether the traits' origin and units make no difference to the messages.
+
+        They do in the paper's mode, whose tolerance is absolute.
+        """
+        return not (self.name == "loopy" and self.mode == "paper")
+
+    def engine(self, families: Families, *, gradients: bool = False) -> Engine:
+        """The engine for any model on these families. `gradients` says that they will be needed."""
+        general = _Direct(partial(self.plan, families, gradients=gradients))
+        if gradients or not (self.shortcut and self.is_invariant):
+            return general
+        return KroneckerEngine(general, partial(self.plan, families, as_one_trait=True))
+
+    def plan(
+        self, families: Families, *, as_one_trait: bool = False, gradients: bool = False
+    ) -> Pass:
+        """The pass for these families or, `as_one_trait`, for one whose columns are the traits."""
+        if self.name == "loopy":
+            return self.loopy(families, as_one_trait=as_one_trait)
+        return exact_pass(one_trait(families) if as_one_trait else families, keep=gradients)
+
+    def loopy(self, families: Families, *, as_one_trait: bool = False) -> LoopyPass:
+        """The loopy pass, for those who need more of it than a `Pass` offers."""
+        return LoopyPass(
+            one_trait(families) if as_one_trait else families,
+            graph=self.graph,
+            k=self.k,
+            mode=self.mode,
+            tolerance=self.tolerance,
+            max_iterations=self.max_iterations,
+            warm_start=self.warm_start,
+            history=self.history,
+            traits=len(families.traits),
+        )
+
+
+class _Direct:
+    """The `Engine` that gives every system to one pass, which it plans when first asked."""
+
+    def __init__(self, plan: Callable[[], Pass]) -> None:
+        self._plan = plan
+
+    @cached_property
+    def _pass(self) -> Pass:
+        return self._plan()
+
+    def solve(self, system: System) -> Solution:
+        factors, values = system.general()
+        return self._pass.solve(factors, values)
+
+
+def message_bound(messages: int, k: int, p: int) -> float:
+    """The paper's bound on the operations in s messages between clusters of k nodes: s (k p)^3."""
+    return float(messages * (k * p) ** 3)
+
+
+def dense_bound(tips: int, p: int) -> float:
+    """The paper's bound on the operations in factoring the tips' covariance: (n p)^3."""
+    return float((tips * p) ** 3)
+
+
+def largest_order(method: str, seconds: float) -> float:
+    """The order of the largest dense matrix that an exact method can handle in that time."""
+    return float(_ORDER_IN_A_SECOND[method] * seconds ** (1 / 3))
