@@ -18,7 +18,8 @@ from typing import Any
 import numpy as np
 
 from gbp.arrays import Floats
-from gbp.io import format_network, parse_network
+from gbp.io import parse_network
+from gbp.io.formats.newick_writer import newick_text
 from gbp.models.base import Params, plain
 from gbp.network import Network, build_network
 from gbp.network.times import mean_depths
@@ -219,7 +220,7 @@ def cases(
         gaps[0] &= singular
         values[gaps] = None
     columns = {f"y{j + 1}": column.tolist() for j, column in enumerate(values.T)}
-    return Case(format_network(network), {"taxon": taxa} | columns, plain(params))
+    return Case(newick_text(network, tag_tips=True), {"taxon": taxa} | columns, plain(params))
 
 
 class _Parameters:

@@ -1,5 +1,5 @@
-"""Describe a network: its size, how tangled it is, and the predicted cost of each route to its
-likelihood. It needs no lengths or gammas.
+"""Describe a network: its format, its size, how tangled it is, and the predicted cost of each route
+to its likelihood. It needs no lengths or gammas.
 """
 
 import argparse
@@ -75,6 +75,7 @@ def _print_description(found: Description, graph: NamedClusterGraph | None) -> N
         ("k*", kstar, "nodes in the largest clique of the exact method"),
         ("Default k", f"{found.k:,}", f"nodes in the largest loopy cluster, for {traits}"),
     ]
+    print(f"Format: {found.format}\n")
     output.print_table(rows, "<><")
     print(f"\nThe paper's predicted costs for {traits} (p), in operations up to a constant:\n")
     exact = "unknown" if found.cost_cliquetree is None else f"{found.cost_cliquetree:.1e}"

@@ -25,6 +25,7 @@ def load_network(args: argparse.Namespace, *, complete: bool = True) -> Network:
         raise_zero_lengths=args.raise_zero_lengths,
         fill_lengths=args.fill_lengths,
         fill_gammas=args.fill_gammas,
+        clip_negative_lengths=args.clip_negative_lengths,
         encoding=args.encoding,
     )
     if complete:

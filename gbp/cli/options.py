@@ -16,6 +16,7 @@ def add_network(parser: argparse.ArgumentParser, *, optional: bool = False) -> N
     add = parser.add_argument_group("reading the network").add_argument
     add("--index", type=int, metavar="I", help="which of several networks, from 0; -1 is the last")
     add("--rescale-gamma", action="store_true", help="divide each hybrid's gammas by their sum")
+    add("--clip-negative-lengths", action="store_true", help="set negative lengths to zero")
     add("--fill-gammas", action="store_true", help="share inheritance equally where none is given")
     add("--fill-lengths", type=float, metavar="X", help="the length of edges that have none")
     add(

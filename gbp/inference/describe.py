@@ -39,6 +39,7 @@ class Description:
         cost_cliquetree: s* (k* p)^3. None if k* is.
         cost_loopy: s (k p)^3.
         cost_dense: (n p)^3.
+        format: the format that the network was read as. None if it was not read.
     """
 
     tips: int
@@ -56,6 +57,7 @@ class Description:
     cost_cliquetree: float | None
     cost_loopy: float
     cost_dense: float
+    format: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The fields, as plain values."""
@@ -100,6 +102,7 @@ def describe(network: Network, traits: int = 1, *, kstar_limit: int | None = Non
         cost_cliquetree=None if kstar is None else message_bound(exact_messages, kstar, p),
         cost_loopy=message_bound(messages, k, p),
         cost_dense=dense_bound(len(network.tips), p),
+        format=network.format or None,
     )
 
 

@@ -4,8 +4,8 @@ import os
 
 from gbp.errors import InputError
 from gbp.io.files import Document, FilePath, decode, document, read_bytes
-from gbp.io.formats import admixtools, arg, dot, newick, nexus, qpgraph, treemix
-from gbp.io.formats.edges import EdgeList, choose
+from gbp.io.formats import admixtools, arg, argweaver, dot, logs, nexus, qpgraph, treemix
+from gbp.io.formats.edges import EdgeList, choose, reading_as
 from gbp.io.formats.newick_writer import format_network
 from gbp.io.output import replace_file
 from gbp.network import Network, transforms
@@ -20,6 +20,7 @@ def read_network(
     raise_zero_lengths: bool = False,
     fill_lengths: float | None = None,
     fill_gammas: bool = False,
+    clip_negative_lengths: bool = False,
     encoding: str | None = None,
 ) -> Network:
     """Read a network from a file in any of the supported formats, compressed or not.
@@ -27,23 +28,32 @@ def read_network(
     Args:
         path: the file.
         index: which of several networks to take, from 0; -1 is the last. By default the first,
-            with a warning if there are others.
+            with a warning if there are others, or the result in a program's log.
         rescale_gamma: divide each hybrid's gammas by their sum, however far from one it is.
         suppress_degree_two: remove nodes with one parent and one child, joining their edges.
         raise_zero_lengths: give edges of length zero the smallest positive length.
         fill_lengths: the length of edges that have none.
         fill_gammas: share a hybrid's inheritance equally among edges that have no gamma.
+        clip_negative_lengths: set negative lengths to zero, with a warning.
         encoding: the file's encoding, where it is neither Unicode nor Windows-1252.
+
+    Returns:
+        The network. Its `format` says what the file was read as.
 
     Raises:
         InputError: the file cannot be read, or does not hold a valid network.
+
+    Example:
+        >>> from gbp.suite import example
+        >>> read_network(example.NETWORK).format
+        'extended Newick'
     """
     data, source = read_bytes(path), os.fspath(path)
     if arg.recognises(data):
         edges = choose([arg.read(data, source)], index, Document("", source))
     else:
         edges = _edge_list(decode(data, source, encoding), index)
-    network = edges.build(source, rescale_gamma)
+    network = edges.build(source, rescale_gamma, clip_negative_lengths)
     return _prepared(network, suppress_degree_two, raise_zero_lengths, fill_lengths, fill_gammas)
 
 
@@ -56,11 +66,23 @@ def parse_network(
     raise_zero_lengths: bool = False,
     fill_lengths: float | None = None,
     fill_gammas: bool = False,
+    clip_negative_lengths: bool = False,
 ) -> Network:
-    """Read a network from a string. The options are those of `read_network`."""
+    """Read a network from a string.
+
+    Args:
+        text: what a file would hold. The other arguments are those of `read_network`.
+
+    Returns:
+        The network.
+
+    Example:
+        >>> parse_network("((A:2,(B:1)#H1:1::0.6):1,(#H1:1::0.4,C:2):1);")
+        <Network: 3 tips, 1 hybrids>
+    """
     if not isinstance(text, str):
         raise InputError(f"expected a network as text, got {type(text).__name__}")
-    network = _edge_list(document(text), index).build("", rescale_gamma)
+    network = _edge_list(document(text), index).build("", rescale_gamma, clip_negative_lengths)
     return _prepared(network, suppress_degree_two, raise_zero_lengths, fill_lengths, fill_gammas)
 
 
@@ -71,12 +93,18 @@ def write_network(network: Network, path: FilePath) -> None:
 
 
 def _edge_list(file: Document, index: int | None) -> EdgeList:
+    """A file that shows the signs of a format is read as that or refused, never tried as Newick."""
     if nexus.recognises(file):
         return nexus.read(file, index)
+    if argweaver.recognises(file):
+        return argweaver.read(file, index)
+    if index is None and treemix.is_pair_of_trees(file):
+        file = treemix.sibling(file, "edges") or file
     for single in treemix, dot, qpgraph, admixtools:  # these hold one network each
         if single.recognises(file):
-            return choose([single.read(file)], index, file)
-    return newick.read(file, index)
+            with reading_as(single.NAME, file.source):
+                return choose([single.read(file)], index, file)._replace(format=single.NAME)
+    return logs.read(file, index)
 
 
 def _prepared(

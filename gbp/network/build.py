@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +11,13 @@ from gbp import limits
 from gbp.arrays import Floats, Ints, group, pointers
 from gbp.errors import InputError, TooLargeError, listing, warn
 from gbp.network.core import Network
+from gbp.network.height import longest_path
 
 GAMMA_ROUNDING = 0.02
 """Inheritance weights whose sum is this close to one were rounded, and are rescaled."""
+
+LENGTH_ROUNDING = 1e-9
+"""A negative length within this share of the network's height is a rounded zero."""
 
 # A sum this close to one is left alone, so that weights survive writing and reading to the bit.
 _FLOAT_ROUNDING = 1e-13
@@ -27,6 +31,7 @@ def build_network(
     gamma: ArrayLike,
     *,
     rescale_gamma: bool = False,
+    clip_negative_lengths: bool = False,
     source: str = "",
     locate: Callable[[int], str] | None = None,
 ) -> Network:
@@ -41,6 +46,8 @@ def build_network(
         length, gamma: (edges,) NaN where none is given. A node's one absent gamma is the
             remainder, which is 1 on a tree edge.
         rescale_gamma: divide each node's gammas by their sum, however far from one it is.
+        clip_negative_lengths: set negative lengths to zero, with a warning. Without it only
+            those within rounding of zero are, and any other is an error.
         source: the file, for messages.
         locate: gives an edge's place in that file, such as ``"line 3"``.
 
@@ -60,9 +67,10 @@ def build_network(
     _check_arrays(graph)
     order = _topological_order(graph)
     _check_tips(graph)
-    _check_ranges(graph)
-    weights = _completed_gammas(graph, rescale_gamma)
+    _check_finite(graph)
+    weights = _completed_gammas(_without_negative_gammas(graph), rescale_gamma)
     order = order[_stem_size(graph, order) :]
+    lengths = _nonnegative_lengths(graph, order, clip_negative_lengths)
 
     rank = np.full(len(labels), -1)
     rank[order] = np.arange(len(order))
@@ -72,7 +80,7 @@ def build_network(
         tuple(np.array(labels, dtype=object)[order].tolist()),
         pointers(np.bincount(rank[graph.child[edges]], minlength=len(order))),
         rank[graph.parent[edges]],
-        graph.length[edges] + 0.0,  # turns -0.0 into 0.0
+        lengths[edges] + 0.0,  # turns -0.0 into 0.0
         weights[edges],
         source,
     )
@@ -123,6 +131,16 @@ class _Graph:
 
     def error(self, message: str, edge: int | None = None) -> InputError:
         return InputError(self.placed(message, edge))
+
+    def range_error(self, edges: Ints, fault: str, values: Floats, advice: str = "") -> InputError:
+        """The error for `edges` whose `values` are out of range."""
+        e = edges[0]
+        others = f" (as have {len(edges) - 1:,} more)" if len(edges) > 1 else ""
+        return self.error(
+            f"the edge above {self.name(self.child[e])} has {fault}, {values[e]:g}{others}; "
+            f"expected a finite number, zero or more{advice}",
+            e,
+        )
 
 
 def _check_arrays(graph: _Graph) -> None:
@@ -194,17 +212,36 @@ def _check_tips(graph: _Graph) -> None:
         )
 
 
-def _check_ranges(graph: _Graph) -> None:
+def _check_finite(graph: _Graph) -> None:
     for what, values in ("length", graph.length), ("inheritance weight (gamma)", graph.gamma):
-        for fault, found in ("a negative", values < 0), ("an infinite", np.isinf(values)):
-            if len(edges := np.flatnonzero(found)):
-                e = edges[0]
-                others = f" (as have {len(edges) - 1:,} more)" if len(edges) > 1 else ""
-                raise graph.error(
-                    f"the edge above {graph.name(graph.child[e])} has {fault} {what}, "
-                    f"{values[e]:g}{others}; expected a finite number, zero or more",
-                    e,
-                )
+        if len(edges := np.flatnonzero(np.isinf(values))):
+            raise graph.range_error(edges, f"an infinite {what}", values)
+
+
+def _without_negative_gammas(graph: _Graph) -> _Graph:
+    if len(edges := np.flatnonzero(graph.gamma < -_FLOAT_ROUNDING)):
+        raise graph.range_error(edges, "a negative inheritance weight (gamma)", graph.gamma)
+    return replace(graph, gamma=np.maximum(graph.gamma, 0))
+
+
+def _nonnegative_lengths(graph: _Graph, order: Ints, clip: bool) -> Floats:
+    """The lengths, with zero for those that are negative by rounding, or for all if `clip`."""
+    if not (graph.length < 0).any():
+        return graph.length
+    height = longest_path(order, graph.parent, graph.child, graph.length)
+    if len(edges := np.flatnonzero(graph.length < -LENGTH_ROUNDING * height)):
+        edges = edges[np.argsort(graph.length[edges], kind="stable")]
+        if not clip:
+            advice = "; --clip-negative-lengths (clip_negative_lengths=True) sets such lengths to 0"
+            raise graph.range_error(edges, "a negative length", graph.length, advice)
+        largest = edges[0]
+        message = (
+            f"set {len(edges):,} negative length{'s' * (len(edges) > 1)} to zero; the largest was "
+            f"{graph.length[largest]:g}, above {graph.name(graph.child[largest])}, in a network "
+            f"of height {height:g}"
+        )
+        warn(graph.placed(message))
+    return np.maximum(graph.length, 0)
 
 
 def _completed_gammas(graph: _Graph, rescale: bool) -> Floats:

@@ -24,6 +24,7 @@ class Network:
         length: (edges,) lengths, NaN where none was given.
         gamma: (edges,) inheritance weights: 1 on tree edges, NaN where none was given.
         source: the file that it came from, for messages, or ``""``.
+        format: the format that it was read as, such as ``"TreeMix"``, or ``""``.
     """
 
     labels: tuple[str, ...]
@@ -32,6 +33,7 @@ class Network:
     length: Floats
     gamma: Floats
     source: str = ""
+    format: str = ""
 
     def __repr__(self) -> str:
         return f"<Network: {len(self.tips)} tips, {len(self.hybrids)} hybrids>"

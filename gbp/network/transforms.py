@@ -24,7 +24,7 @@ def suppress_degree_two(network: Network) -> Network:
         parent[edge] = parent[upper]
         length[edge] += length[upper]
     number, kept = np.cumsum(~passing) - 1, ~passing[network.child]
-    return build_network(
+    joined = build_network(
         [network.labels[v] for v in np.flatnonzero(~passing).tolist()],
         number[parent[kept]],
         number[network.child[kept]],
@@ -32,6 +32,7 @@ def suppress_degree_two(network: Network) -> Network:
         network.gamma[kept],
         source=network.source,
     )
+    return replace(joined, format=network.format)
 
 
 def raise_zero_lengths(network: Network) -> Network:

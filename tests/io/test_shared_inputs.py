@@ -1,13 +1,18 @@
-"""The outside collection of users' files, through the command line."""
+"""The outside collections of users' files, through the command line."""
 
 import json
 
 import pytest
 
 from gbp.cli import main
-from tests.support import EXACT, INPUTS, needs_shared
+from tests.support import EXACT, INPUTS, SHARED, needs_shared
 
-CASES = json.loads((INPUTS / "expected.json").read_text()) if INPUTS.is_dir() else [{}]
+CASES = [
+    case | {"folder": folder}
+    for folder in (INPUTS, SHARED / "field")
+    if folder.is_dir()
+    for case in json.loads((folder / "expected.json").read_text(encoding="utf-8"))
+] or [{}]
 
 
 @needs_shared
@@ -15,8 +20,8 @@ CASES = json.loads((INPUTS / "expected.json").read_text()) if INPUTS.is_dir() el
 def test_expected_value_or_message(case, tmp_path, capsys):
     params = tmp_path / "params.json"
     params.write_text(json.dumps({"model": "bm", "mu": [0, 0], "sigma": [[1, 0], [0, 1]]}))
-    files = [str(INPUTS / case[key]) for key in ("network", "traits")]
-    status = main(["loglik", *files, "--params", str(params), "--json"])
+    files = [str(case["folder"] / case[key]) for key in ("network", "traits")]
+    status = main(["loglik", *files, "--params", str(params), "--json", *case.get("options", [])])
     out, err = capsys.readouterr()
     if case["expect"] == "error":
         assert status == 2

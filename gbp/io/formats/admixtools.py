@@ -10,6 +10,8 @@ from gbp.io.output import excerpt
 from gbp.io.tables import delimited
 from gbp.io.tables.numbers import to_numbers
 
+NAME = "ADMIXTOOLS 2"
+
 _HEADER = re.compile(r"^(?=[^(\n]*\bfrom\b)(?=[^(\n]*\bto\b)[^(\n]*$", re.I | re.M)
 _FIELD = re.compile(r'[\s,;|"]+')
 

@@ -1,20 +1,34 @@
-"""Ancestral recombination graphs in tskit's binary format."""
+"""Ancestral recombination graphs in tskit's binary format, plain or compressed by tszip."""
 
+import json
+import math
 import tempfile
+import zipfile
+from io import BytesIO
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gbp.arrays import Ints
-from gbp.errors import InputError, listing
+from gbp.arrays import Floats, Ints
+from gbp.errors import InputError, listing, warn
+from gbp.io.files import require_file_size
 from gbp.io.formats.edges import EdgeList
+
+NAME = "tskit"
 
 _SAMPLE = 1
 _HALF_OF_A_PAIR = 1 << 17 | 1 << 21  # msprime's flags for recombination and gene conversion
 
 
 def recognises(data: bytes) -> bool:
-    return data.startswith(b"\x89KAS\r\n\x1a\n")
+    return data.startswith(b"\x89KAS\r\n\x1a\n") or _is_tszip(data)
+
+
+def _is_tszip(data: bytes) -> bool:
+    """Whether this is a zip archive that starts as a Zarr store does."""
+    names = b".zgroup", b".zattrs", b"zarr.json"
+    return data.startswith(b"PK\x03\x04") and any(name in data[:200] for name in names)
 
 
 def read(data: bytes, source: str) -> EdgeList:
@@ -31,52 +45,103 @@ def read(data: bytes, source: str) -> EdgeList:
     span = np.bincount(edge_of_row, tables.edges.right - tables.edges.left)
     parent, child = keys // n_nodes, merged[keys % n_nodes]
     gamma = span / np.bincount(child, span)[child]
-    _require_one_root(np.union1d(parent, np.flatnonzero(flags & _SAMPLE)), child, source)
+    length = time[parent] - time[child]
+    _warn_of_meaning(tables, child, source)
 
     # Only tips carry data, so a sample with descendants gets a tip at distance zero.
-    ancestors = np.intersect1d(np.flatnonzero(flags & _SAMPLE), parent)
-    length = np.append(time[parent] - time[child], np.zeros(len(ancestors)))
-    gamma = np.append(gamma, np.ones(len(ancestors)))
-    ends = np.concatenate([parent, ancestors, child, ancestors + n_nodes])
-    ids, number = np.unique(ends, return_inverse=True)
+    samples = np.flatnonzero(flags & _SAMPLE)
+    ancestors = np.intersect1d(samples, parent)
+    roots, stems = _several_roots(np.union1d(parent, samples), child, time, source)
+    new_root = 2 * n_nodes
+    parent = np.concatenate([parent, ancestors, np.full(len(roots), new_root)])
+    child = np.concatenate([child, ancestors + n_nodes, roots])
+    length = np.concatenate([length, np.zeros(len(ancestors)), stems])
+    gamma = np.append(gamma, np.ones(len(ancestors) + len(roots)))
+
+    ids, number = np.unique(np.append(parent, child), return_inverse=True)
     labels = np.where(np.isin(ids, ancestors), "", (ids % n_nodes).astype(str)).tolist()
-    return EdgeList(labels, number[: len(length)], number[len(length) :], length, gamma)
+    if len(roots):
+        labels[-1] = "root"
+    return EdgeList(labels, *np.split(number, 2), length, gamma, format=NAME)
 
 
 def _load(data: bytes, source: str) -> Any:
-    try:
-        import tskit
-    except ImportError:
-        message = f"{source}: reading a tskit file needs tskit: pip install 'phylogbp[tskit]'"
-        raise InputError(message) from None
-    with tempfile.TemporaryFile() as file:  # tskit reads only from real files
-        file.write(data)
-        file.seek(0)
+    package = "tszip" if _is_tszip(data) else "tskit"
+    with tempfile.TemporaryDirectory() as folder:  # both read only from real files
+        path = Path(folder, "input")
+        path.write_bytes(data)
         try:
-            tables = tskit.load(file).dump_tables()
-        except Exception as error:  # tskit, its store and its metadata each have their own kinds
-            raise InputError(f"{source}: the tskit file is damaged: {error}") from None
+            if package == "tszip":
+                import tszip
+
+                require_file_size(_decompressed_size(data), source)
+                tables = tszip.decompress(path).dump_tables()
+            else:
+                import tskit
+
+                tables = tskit.load(path).dump_tables()
+        except ImportError:
+            raise InputError(
+                f"{source}: reading a {package} file needs {package}: pip install 'phylogbp[tskit]'"
+            ) from None
+        except InputError:
+            raise
+        except Exception as error:  # tskit, its stores and its metadata each have their own kinds
+            raise InputError(f"{source}: the {package} file is damaged: {error}") from None
     if not tables.edges.num_rows:
         raise InputError(f"{source}: the tree sequence has no edges")
     return tables
 
 
+def _decompressed_size(data: bytes) -> int:
+    """The bytes in the arrays of a tszip file, from their descriptions."""
+    with zipfile.ZipFile(BytesIO(data)) as archive:
+        names = [name for name in archive.namelist() if name.endswith(".zarray")]
+        arrays = [json.loads(archive.read(name)) for name in set(names)]
+    return sum(math.prod(array["shape"]) * np.dtype(array["dtype"]).itemsize for array in arrays)
+
+
 def _merge_pairs(flags: Any, time: Any, parent: Ints, child: Ints) -> Ints:
-    """Map each node to itself, and the second node of a recombination to the first."""
+    """Map each node to itself, and the second node of a recombination to the first.
+
+    In a discrete-time model such a node may also be a coalescence, or a sample. It then stays
+    apart, or its other children would inherit from the ancestors of its partner.
+    """
     merged = np.arange(len(flags))
     below = np.full(len(flags), -1)
     below[parent] = child
-    marked = (flags & _HALF_OF_A_PAIR > 0) & (below >= 0)
+    below[parent[below[parent] != child]] = -1  # those with several children
+    marked = (flags & _HALF_OF_A_PAIR > 0) & (flags & _SAMPLE == 0) & (below >= 0)
     pairs = marked[:-1] & marked[1:] & (time[:-1] == time[1:]) & (below[:-1] == below[1:])
     for first in np.flatnonzero(pairs).tolist():
         merged[first + 1] = merged[first]
     return merged
 
 
-def _require_one_root(nodes: Ints, child: Ints, source: str) -> None:
-    if len(roots := np.setdiff1d(nodes, child)) > 1:
-        raise InputError(
-            f"{source}: the graph has {len(roots):,} roots, expected one: nodes "
-            f"{listing(map(str, roots), len(roots))}. A trait model needs one ancestor of "
-            "all: add a node above them, or simulate the full graph (record_full_arg=True)"
+def _several_roots(nodes: Ints, child: Ints, time: Floats, source: str) -> tuple[Ints, Floats]:
+    """The roots, if there is more than one, and how much younger each is than the oldest."""
+    roots = np.setdiff1d(nodes, child)
+    if len(roots) == 1:
+        return roots[:0], np.zeros(0)
+    oldest = time[roots].max()
+    warn(
+        f"{source}: the graph has {len(roots):,} roots, nodes "
+        f"{listing(map(str, roots), len(roots))}; they were made to descend from one new root, "
+        f"at the time of the oldest, {oldest:g}"
+    )
+    return roots, oldest - time[roots]
+
+
+def _warn_of_meaning(tables: Any, child: Ints, source: str) -> None:
+    """Say where the network is not what a user of tskit may take it for."""
+    if tables.time_units == "uncalibrated":
+        warn(
+            f"{source}: the node times are uncalibrated, so the lengths are not times and rates "
+            "of evolution have no meaning; date the tree sequence first, as with tsdate"
+        )
+    if np.bincount(child).max() > 1:
+        warn(
+            f"{source}: this ARG is read as a network whose hybrids average their parents. That "
+            "is not the additive model behind tskit's branch relatedness, and gives smaller "
+            "variances"
         )

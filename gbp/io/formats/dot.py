@@ -10,6 +10,8 @@ from gbp.io.files import Document, placed
 from gbp.io.formats.edges import Edge, EdgeList, join_edges, number_at, with_tips_for
 from gbp.io.output import excerpt
 
+NAME = "DOT"
+
 _GAP = r"(?:[\s;,]++|(?://|\#)[^\n]*+|/\*(?s:.*?)(?:\*/|\Z))*+"
 _NAME = r'"(?:[^"\\]|\\[\s\S])*+"|(?:[^\s"\[\]{};,=>-]|-(?![->]))++'
 _START = re.compile(rf"{_GAP}(?:strict\s+)?digraph\b\s*(?:{_NAME})?\s*\{{", re.I)
@@ -19,6 +21,8 @@ _STATEMENT = re.compile(
     rf"(?P<path>(?:{_NAME})(?:\s*->\s*(?:{_NAME}))*+)\s*"
     rf"(?:\[(?P<attributes>(?:{_GAP}(?:{_NAME})\s*=\s*(?:{_NAME}))*+){_GAP}\])?)"
 )
+_QPGRAPH_SIZE = re.compile(r'size\s*=\s*"7\.5,10"')
+_QPGRAPH_SPELLING = str.maketrans(":-.", "___")
 
 
 def recognises(file: Document) -> bool:
@@ -29,26 +33,55 @@ def read(file: Document) -> EdgeList:
     """The edges of a graph. The attributes ``length`` and ``gamma``, if present, are exact."""
     edges: list[Edge] = []
     labels: dict[str, str] = {}
+    blank: list[int] = []
     is_rounded = False
     for path, attributes, place in _statements(file):
         if len(path) > 1:
+            if attributes == {}:
+                blank += range(len(edges), len(edges) + len(path) - 1)
+            attributes = attributes or {}
             length, gamma = _numbers(attributes, file, place)
             edges += [Edge(u, v, length, gamma, place) for u, v in pairwise(path)]
             is_rounded |= "label" in attributes and not attributes.keys() & {"length", "gamma"}
-        elif attributes.get("label", "\\N") not in ("", "\\N"):
+        elif attributes and attributes.get("label", "\\N") not in ("", "\\N"):
             labels[path[0]] = attributes["label"]
     if is_rounded:
         message = "DOT labels are rounded; the graph file or the edge list has more digits"
         warn(placed(message, file.source))
-    # qpGraph labels only the vertices of taxa.
-    inner = {edge.parent for edge in edges}
-    taxa = {} if inner <= labels.keys() else labels
-    edges, tip_labels = with_tips_for(taxa, edges)
+    is_qpgraph = bool(_QPGRAPH_SIZE.search(file.text))
+    if is_qpgraph and any(edge.length > 0 for edge in edges):
+        for e in blank:  # it gives an edge of length zero empty brackets
+            edges[e] = edges[e]._replace(length=0.0)
+
+    # qpGraph respells a vertex in its edges, but not where it labels it.
+    vertices = {name for edge in edges for name in (edge.parent, edge.child)}
+    labels = {
+        vertex if vertex in vertices else vertex.translate(_QPGRAPH_SPELLING): label
+        for vertex, label in labels.items()
+    }
+    edges, tip_labels = with_tips_for(_taxa(labels, edges, is_qpgraph), edges)
     return join_edges(edges, tip_labels or labels)
 
 
-def _statements(file: Document) -> Iterator[tuple[list[str], dict[str, str], str]]:
-    """The vertices, attributes and place of each statement about a node or a chain of edges."""
+def _taxa(labels: dict[str, str], edges: list[Edge], is_qpgraph: bool) -> dict[str, str]:
+    """The labels that name taxa, which an ancestor's may do.
+
+    Old versions of qpGraph label only taxa. New ones label every other vertex by its own name.
+    """
+    inner = {edge.parent for edge in edges}
+    if not inner <= labels.keys():
+        return labels
+    unsampled = {vertex for vertex in inner if labels[vertex] == vertex}
+    if not (is_qpgraph and unsampled):
+        return {}
+    return {vertex: label for vertex, label in labels.items() if vertex not in unsampled}
+
+
+def _statements(file: Document) -> Iterator[tuple[list[str], dict[str, str] | None, str]]:
+    """The vertices, attributes and place of each statement about a node or a chain of edges.
+
+    The attributes are None where there are no brackets.
+    """
     start = _START.match(file.text)
     assert start
     at, depth, line, counted = start.end(), 1, 1, 0
@@ -64,7 +97,8 @@ def _statements(file: Document) -> Iterator[tuple[list[str], dict[str, str], str
             line += file.text.count("\n", counted, counted := statement.start("path"))
             pairs = _ATTRIBUTE.findall(statement["attributes"] or "")
             path = [_unquoted(name) for name in re.findall(_NAME, statement["path"])]
-            yield path, {_unquoted(k).lower(): _unquoted(v) for k, v in pairs}, f"line {line}"
+            attributes = {_unquoted(k).lower(): _unquoted(v) for k, v in pairs}
+            yield path, None if statement["attributes"] is None else attributes, f"line {line}"
 
 
 def _unquoted(name: str) -> str:

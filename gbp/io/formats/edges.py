@@ -1,7 +1,9 @@
 """What every format's reader returns, and what the readers share."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from numbers import Integral
 from typing import NamedTuple, TypeVar
 
@@ -14,9 +16,12 @@ from gbp.network import Network, build_network
 
 Item = TypeVar("Item")
 
+NEWICK = "Newick"
+EXTENDED_NEWICK = "extended Newick"
+
 
 class EdgeList(NamedTuple):
-    """The arguments of `build_network`, not yet validated."""
+    """The arguments of `build_network`, not yet validated, and the name of their format."""
 
     labels: Sequence[str]
     parent: ArrayLike
@@ -24,19 +29,34 @@ class EdgeList(NamedTuple):
     length: ArrayLike
     gamma: ArrayLike
     locate: Callable[[int], str] | None = None
+    format: str = ""
 
-    def build(self, source: str, rescale_gamma: bool) -> Network:
-        labels, parent, child, length, gamma, locate = self
-        return build_network(
-            labels,
-            parent,
-            child,
-            length,
-            gamma,
-            rescale_gamma=rescale_gamma,
-            source=source,
-            locate=locate,
-        )
+    def build(self, source: str, rescale_gamma: bool, clip_negative_lengths: bool) -> Network:
+        with reading_as(self.format, source):
+            network = build_network(
+                self.labels,
+                self.parent,
+                self.child,
+                self.length,
+                self.gamma,
+                rescale_gamma=rescale_gamma,
+                clip_negative_lengths=clip_negative_lengths,
+                source=source,
+                locate=self.locate,
+            )
+        return replace(network, format=self.format)
+
+
+@contextmanager
+def reading_as(name: str, source: str) -> Iterator[None]:
+    """Have any error say which format the file was taken for, unless that is plain Newick."""
+    try:
+        yield
+    except InputError as error:
+        message = str(error).removeprefix(source)
+        if name in (NEWICK, EXTENDED_NEWICK) or name in message or "(read as " in message:
+            raise
+        raise type(error)(f"{error} (read as {name})") from None
 
 
 class Edge(NamedTuple):
@@ -90,13 +110,15 @@ def number_at(text: str, what: str, file: Document, place: str) -> float:
         raise file.error(f"the {what} is {excerpt(text)}, expected a number", place) from None
 
 
-def choose(networks: Sequence[Item], index: int | None, file: Document) -> Item:
+def choose(
+    networks: Sequence[Item], index: int | None, file: Document, kind: str = "networks"
+) -> Item:
     """The network that the user asked for, or else the first, with a warning if there are more."""
     if not isinstance(index, Integral | None):
         raise InputError(f"index is {index!r}, expected a whole number")
     count = len(networks)
     if index is None and count > 1:
-        message = f"read the first of {count:,} networks; --index picks another, and -1 the last"
+        message = f"read the first of {count:,} {kind}; --index picks another, and -1 the last"
         warn(placed(message, file.source))
     if not -count <= (index or 0) < count:
         held = "one network, at index 0" if count == 1 else f"{count:,}, from 0 to {count - 1}"

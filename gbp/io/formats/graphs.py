@@ -16,11 +16,12 @@ def from_networkx(
     length: str = "length",
     gamma: str = "gamma",
     rescale_gamma: bool = False,
+    clip_negative_lengths: bool = False,
 ) -> Network:
     """Make a network of a ``DiGraph`` or ``MultiDiGraph`` whose edges point away from the root.
 
     `length` and `gamma` name the edge attributes. A node's label is its ``label`` attribute, or
-    else the node itself as text.
+    else the node itself as text. The other options are those of `read_network`.
     """
     if not (hasattr(graph, "is_directed") and graph.is_directed()):
         raise InputError(f"expected a directed networkx graph, got {type(graph).__name__}")
@@ -33,6 +34,7 @@ def from_networkx(
         [_attribute(edge, length) for edge in edges],
         [_attribute(edge, gamma) for edge in edges],
         rescale_gamma=rescale_gamma,
+        clip_negative_lengths=clip_negative_lengths,
     )
 
 

@@ -5,7 +5,7 @@ from itertools import count
 
 import numpy as np
 
-from gbp.io.formats.newick import ONLY_A_NAME, QUOTED_TAG
+from gbp.io.formats.tags import HYBRID_TIP, ONLY_A_NAME, QUOTED_TAG
 from gbp.network import Network
 
 _NEEDS_QUOTES = re.compile(r"[\s()\[\]{}':;,#=\"\\\x00-\x1f\x7f-\x9f\ufeff]")
@@ -15,9 +15,32 @@ _TAG = re.compile(r"(?:H|R|LGT)[0-9]+")
 def format_network(network: Network) -> str:
     """Extended Newick that reads back with the same labels, lengths and gammas, to the bit.
 
-    A hybrid without a label gains one, such as ``H1``, since the format needs a tag.
+    A hybrid without a label gains one, such as ``H1``, since the format needs a tag. A tip that
+    is itself a hybrid is written ``(B:0)#H1``, which other programs read. A comment on its other
+    occurrences, which they skip, makes it one node again for us.
+
+    Args:
+        network: the network.
+
+    Returns:
+        One line, ending in a semicolon.
+
+    Example:
+        >>> from gbp import parse_network
+        >>> format_network(parse_network("((A,B#H1),(B#H1,C));"))
+        '((A,#H1[&tip]),((B:0)#H1,C));'
     """
+    return newick_text(network, tag_tips=False)
+
+
+def newick_text(network: Network, *, tag_tips: bool) -> str:
+    """With `tag_tips`, a hybrid tip is written ``B#H1``, so that the text has no extra node."""
     labels = _tagged_labels(network)
+    references: dict[int, str] = {}
+    for v in [] if tag_tips else np.intersect1d(network.hybrids, network.tips).tolist():
+        name, _, tag = labels[v].rpartition("#")
+        labels[v] = f"({name}:0)#{tag}"
+        references[v] = f"#{tag}{HYBRID_TIP}"
     ptr, edge_order = (array.tolist() for array in network.child_edges)
     child, length, gamma = network.child.tolist(), network.length.tolist(), network.gamma.tolist()
     is_hybrid = (np.diff(network.parent_ptr) > 1).tolist()
@@ -37,7 +60,8 @@ def format_network(network: Network) -> str:
         for e in reversed(edge_order[ptr[item] : ptr[item + 1]]):
             v = child[e]
             fields = f":{_number(length[e])}::{_number(gamma[e]) if is_hybrid[v] else ''}"
-            pending.append(labels[v] + fields.rstrip(":") + closing)
+            label = labels[v] if e == defining[v] else references.get(v, labels[v])
+            pending.append(label + fields.rstrip(":") + closing)
             if e == defining[v] and ptr[v] < ptr[v + 1]:
                 pending.append(v)
             closing = ","

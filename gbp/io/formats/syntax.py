@@ -31,6 +31,9 @@ _OPEN, _CLOSE, _COMMA, _COLON, _ASIDE_MARK = b"(),:\0"
 _PLAIN_BYTES = bytes(set(range(256)) - set(b"(),:\0"))
 _BYTES_PER_WORD = 120
 
+SUPPORT = re.compile(r"[\d.][\d./|%eE+-]*")
+"""A label that may be a node's support, such as 95 or 0.98/100."""
+
 QUOTE_MARK = "\0"
 """Stands in `Tree.labels` for quoted text, which is kept apart because it has no syntax."""
 
@@ -40,6 +43,7 @@ class Tree:
     """Newick as written: node 0 is the root, in preorder, and a hybrid occurs once per parent.
 
     Attributes:
+        span: where the tree starts and ends in the file's text.
         parent: (nodes,) each node's parent, -1 for the root.
         is_leaf: (nodes,) whether it is written without children.
         labels: (nodes,) the text before the first colon.
@@ -50,6 +54,7 @@ class Tree:
     """
 
     file: Document
+    span: tuple[int, int]
     parent: Ints
     is_leaf: Bools
     labels: list[str]
@@ -60,6 +65,13 @@ class Tree:
 
     def error(self, message: str, node: int) -> InputError:
         return self.file.error(message, self.place(node))
+
+    def may_hold(self, character: str) -> bool:
+        """Whether a character is in the tree's text: a quick way to rule out a dialect."""
+        return self.file.text.find(character, *self.span) >= 0
+
+    def n_children(self) -> Ints:
+        return np.bincount(self.parent[1:], minlength=len(self.parent))
 
     def unquote(self, text: str, node: int) -> str:
         """Put a node's quoted text back into (part of) its label."""
@@ -90,6 +102,9 @@ class Tree:
 
 def statement_end(text: str, start: int) -> int:
     """The offset of the next semicolon outside quotes and comments, or the end of the text."""
+    end = text.find(";", start)
+    if end >= 0 and all(text.find(opener, start, end) < 0 for opener in "'\"["):
+        return end
     match = _STATEMENT.match(text, start)
     return match.end() if match else start
 
@@ -134,6 +149,7 @@ def parse_tree(file: Document, start: int, end: int) -> Tree:
             quoted[v] = unquoted(aside)
     return Tree(
         file,
+        (start, end),
         parent,
         marks[label_word] != _CLOSE,
         list(map(str.strip, words[label_word].tolist())),

@@ -7,16 +7,44 @@ from pathlib import Path
 from gbp.io.files import Document, read_text
 from gbp.io.formats.edges import Edge, EdgeList, join_edges, number_at
 
+NAME = "TreeMix"
+
 _STARTS = {
     "edges": re.compile(r"\s*\d+\s+\d+\s+\S+\s+\S+\s+(?:NOT_)?MIG\b"),
     "vertices": re.compile(r"\s*\d+\s+\S+\s+(?:NOT_)?ROOT\s+(?:NOT_)?MIG\b"),
-    # A tree and then its migrations. Read as Newick, it would lose them.
-    "treeout": re.compile(r"\s*\([^;]*+;\s++[-\d.e]+(?: +(?:[-+\d.e]+|NA|-?nan)){3} +\S+:\S+ +\S"),
 }
+_LOG = re.compile(r"\s*(?:TreeMix v\. |OrientAGraph )\d")
+_TREE = re.compile(r"\s*\(")
+# A weight, its jackknife estimate, standard error and p-value, and then the source's subtree.
+_NUMBER = r"(?:<?[-+]?[\d.][-+\d.e]*+|NA|[-+]?nan|[-+]?inf)"
+_MIGRATION = re.compile(
+    rf"^[ \t]*+{_NUMBER}(?:[ \t]++{_NUMBER}){{3}}(?:[ \t]++[^\s:]*+:|\s*+\Z)", re.I | re.M
+)
+_LINE_END = re.compile(r"\s*\n")
 
 
 def recognises(file: Document) -> bool:
-    return any(start.match(file.text) for start in _STARTS.values())
+    """Whether this is a run's edges, its vertices, its log, or its tree with migrations."""
+    if any(start.match(file.text) for start in (*_STARTS.values(), _LOG)):
+        return True
+    gaps = (_LINE_END.match(file.text, end) for end in _tree_ends(file.text))
+    return any(_MIGRATION.match(file.text, gap.end()) for gap in gaps if gap)
+
+
+def is_pair_of_trees(file: Document) -> bool:
+    """Whether this is the ``treeout`` of a run with ``-noss`` and no migration.
+
+    Its content is two ordinary trees, and the run's edges hold the second.
+    """
+    return "treeout" in Path(file.source).name and len(_tree_ends(file.text)) == 2
+
+
+def _tree_ends(text: str) -> list[int]:
+    """The end of the tree that starts a ``treeout`` file, and of the second that ``-noss`` adds."""
+    ends = [0]
+    while len(ends) < 3 and _TREE.match(text, ends[-1]) and (end := text.find(";", ends[-1]) + 1):
+        ends.append(end)
+    return ends[1:]
 
 
 def read(file: Document) -> EdgeList:
@@ -25,15 +53,23 @@ def read(file: Document) -> EdgeList:
     A migration has length 0 and its weight as gamma. The tree edge into the same node gets the
     remainder: the weight written on that edge is not reliable.
     """
-    edge_file, vertex_file = _part(file, "edges"), _part(file, "vertices")
-    labels, tips = {}, set()
+    if _LOG.match(file.text):
+        raise file.error("this is the log of a TreeMix run; its graph is in STEM.edges.gz")
+    edge_file = _part(file, "edges")
+    vertex_file = _part(file, "vertices")
+    labels = {}
+    tips = set()
+    sources = set()
     for place, words in vertex_file.rows():
         if len(words) < 5:
             raise vertex_file.error("expected a vertex: id, name, ROOT, MIG and TIP", place)
         labels[words[0]] = "" if words[4] != "TIP" and words[1] == "NA" else words[1]
         if words[4] == "TIP":
             tips.add(words[0])
+        if words[3] == "MIG":
+            sources.add(words[0])
     edges = []
+    migrations = []
     for place, words in edge_file.rows():
         if len(words) < 5 or words[4] not in ("MIG", "NOT_MIG"):
             raise edge_file.error("expected an edge: parent, child, length, weight and MIG", place)
@@ -41,6 +77,7 @@ def read(file: Document) -> EdgeList:
         if not {parent, child} <= labels.keys():
             raise edge_file.error(f"this edge's vertices are not in {vertex_file.source}", place)
         if kind == "MIG":
+            migrations.append(parent)
             numbers = 0.0, number_at(weight, "weight", edge_file, place)
         else:
             numbers = number_at(length, "length", edge_file, place), math.nan
@@ -48,18 +85,37 @@ def read(file: Document) -> EdgeList:
         edges.append(Edge(parent, child, *numbers, where))
     if lost := tips - {edge.child for edge in edges}:
         raise edge_file.error(f"no edge reaches {labels[min(lost)]}; is the file cut short?")
+    if lost := sources.difference(migrations):
+        raise edge_file.error(f"no migration leaves vertex {min(lost)}; is the file cut short?")
+    if file not in (edge_file, vertex_file):
+        listed = len(_MIGRATION.findall(file.text))
+        if listed != len(migrations):
+            raise file.error(
+                f"the migrations number {listed} here and {len(migrations)} in {edge_file.source}; "
+                "are the files from one run, and whole?"
+            )
     return join_edges(edges, labels)
+
+
+def sibling(file: Document, part: str) -> Document | None:
+    """The file beside this one that is named as the run's edges, or its vertices."""
+    name = _sibling_name(file, part)
+    for candidate in (f"{name}.gz", name) if name else ():
+        if (path := Path(file.source).with_name(candidate)).is_file():
+            return read_text(path)
+    return None
+
+
+def _sibling_name(file: Document, part: str) -> str:
+    name, found = re.subn(r"(.*)(?:edges|vertices|treeout)", rf"\1{part}", Path(file.source).name)
+    return name.removesuffix(".gz") if found else ""
 
 
 def _part(file: Document, part: str) -> Document:
     """The file of the same run that holds the edges, or the vertices."""
-    if _STARTS[part].match(file.text):
-        return file
-    path = Path(file.source)
-    name = re.sub(r"(.*)(?:edges|vertices|treeout)", rf"\1{part}", path.name).removesuffix(".gz")
-    if part in name:
-        for sibling in path.with_name(f"{name}.gz"), path.with_name(name):
-            if sibling.is_file():
-                return read_text(sibling)
-    wanted = f"{name}.gz" if part in name else f"STEM.{part}.gz"
-    raise file.error(f"this is TreeMix output, and its {part} are needed: put {wanted} beside it")
+    found = file if _STARTS[part].match(file.text) else sibling(file, part)
+    if found is None:
+        wanted = _sibling_name(file, part) or f"STEM.{part}"
+        message = f"this is TreeMix output, and its {part} are needed: put {wanted}.gz beside it"
+        raise file.error(message)
+    return found
