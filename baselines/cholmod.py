@@ -119,8 +119,8 @@ class ScikitSparse5:
     def _viewing(self) -> Iterator[None]:
         """In 0.5.0 a factor that remembers a view of its own arrays is never freed."""
         yield
-        with suppress(AttributeError):
-            self._factor._clear_cache()
+        if forget := getattr(self._factor, "_clear_cache", None):  # it has no public way
+            forget()
 
     @contextmanager
     def _errors(self) -> Iterator[None]:

@@ -35,6 +35,13 @@ def memory_budget() -> int:
     return memory // 2
 
 
+def exact_advice(has_loops: bool) -> str:
+    """What to try where the exact method does not fit. On a tree the loopy one needs no less."""
+    if has_loops:
+        return 'use the loopy approximation (--method loopy, or method="loopy") with a small k'
+    return "use fewer taxa or traits"
+
+
 def require_memory(n_bytes: float, what: str, advice: str) -> None:
     """Raise `TooLargeError` if `what` would need more than the budget."""
     budget = memory_budget()

@@ -3,6 +3,7 @@
 import argparse
 import gc
 import os
+import re
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
@@ -68,7 +69,7 @@ def _exit_status(argv: list[str]) -> int:
 def _run(argv: list[str]) -> int:
     parser = _parser(next((word for word in argv if not word.startswith("-")), None))
     try:
-        args = parser.parse_args(argv)
+        args = parser.parse_args(_with_codes_attached(argv))
     except SystemExit as stop:  # argparse has printed the help, the version or the mistake
         return int(stop.code or 0)
     if args.command is None:
@@ -76,6 +77,17 @@ def _run(argv: list[str]) -> int:
         return BAD_INPUT
     with terminal.announcing_compilation():
         return int(args.run(args))
+
+
+def _with_codes_attached(argv: list[str]) -> list[str]:
+    """Join ``--missing -999,-1`` into one word, or argparse would take the codes for an option."""
+    words: list[str] = []
+    for word in argv:
+        if words[-1:] == ["--missing"] and re.match(r"-[\d.]", word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words
 
 
 def _parser(chosen: str | None) -> argparse.ArgumentParser:

@@ -52,7 +52,7 @@ def add_table(parser: argparse.ArgumentParser, *, optional: bool = False) -> Non
         type=names,
         action="extend",
         metavar="CODE,...",
-        help="codes for a missing value, beside NA and the like; write --missing=-999",
+        help="codes for a missing value, such as -999, beside NA and the like",
     )
     add("--drop-unmatched", action="store_true", help="leave out rows that match no tip")
     add("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ',', where it is in doubt")

@@ -9,7 +9,7 @@ from gbp.arrays import Ints, owners, pointers
 from gbp.clusters import greedy
 from gbp.clusters.minors import proves_wider
 from gbp.clusters.scopes import Scopes
-from gbp.limits import require_memory
+from gbp.limits import exact_advice, require_memory
 
 # Tie-breaks are tried until they have handled this many nodes in all, or number _MOST_TRIES.
 _NODE_BUDGET = 40_000
@@ -20,7 +20,6 @@ _LARGE_CORE = 10_000
 # Minimum degree takes over at a clique of this size, once min-fill has done this much work.
 _DENSE_CLIQUE = 100
 _PATIENCE = 100_000_000
-_ADVICE = "use the loopy method (--method loopy) with a small k"
 
 
 class Elimination(NamedTuple):
@@ -158,7 +157,8 @@ class _Search:
         self.room = self.room or self.edges + min(n * min(limit // 2, 12), 2**21)
         while True:
             slots = 1 << (2 * self.room).bit_length()
-            require_memory(40 * slots, "the search for an elimination order", _ADVICE)
+            advice = exact_advice(has_loops=self.edges >= n)
+            require_memory(40 * slots, "the search for an elimination order", advice)
             node, table = np.zeros((n, 8), dtype=np.int64), np.zeros(slots, dtype=np.int64)
             pool = np.empty(4 * slots, dtype=np.int64)
             status, done = greedy.eliminate_sparse(
@@ -184,7 +184,7 @@ class _Search:
 def _bit_sets(node: Ints, pool: Ints, rest: Ints) -> greedy.Words:
     """Each of the `rest` with its neighbours, as a row of bits indexed by position in `rest`."""
     m = len(rest)
-    require_memory(m * m / 8, "the search for an elimination order", _ADVICE)
+    require_memory(m * m / 8, "the search for an elimination order", exact_advice(has_loops=True))
     position = np.full(len(node), -1)
     position[rest] = np.arange(m)
     ptr = pointers(node[rest, greedy.LENGTH])

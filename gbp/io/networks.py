@@ -7,6 +7,7 @@ from gbp.io.files import Document, FilePath, decode, document, read_bytes
 from gbp.io.formats import admixtools, arg, argweaver, dot, logs, nexus, qpgraph, treemix
 from gbp.io.formats.edges import EdgeList, choose, reading_as
 from gbp.io.formats.newick_writer import format_network
+from gbp.io.formats.nexus_blocks import is_nexus
 from gbp.io.output import replace_file
 from gbp.network import Network, transforms
 
@@ -48,7 +49,8 @@ def read_network(
         >>> read_network(example.NETWORK).format
         'extended Newick'
     """
-    data, source = read_bytes(path), os.fspath(path)
+    data = read_bytes(path)
+    source = os.fspath(path)
     if arg.recognises(data):
         edges = choose([arg.read(data, source)], index, Document("", source))
     else:
@@ -87,14 +89,27 @@ def parse_network(
 
 
 def write_network(network: Network, path: FilePath) -> None:
-    """Write a network as extended Newick. The file is replaced whole or not at all."""
+    """Write a network as extended Newick, as `format_network` gives it.
+
+    Args:
+        network: the network.
+        path: the file, which is replaced whole or not at all.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "tree.nwk")
+        ...     write_network(parse_network("(A:1,B:2);"), path)
+        ...     path.read_text().strip()
+        '(A:1.0,B:2.0);'
+    """
     with replace_file(path) as file:
         file.write(format_network(network) + "\n")
 
 
 def _edge_list(file: Document, index: int | None) -> EdgeList:
     """A file that shows the signs of a format is read as that or refused, never tried as Newick."""
-    if nexus.recognises(file):
+    if is_nexus(file):
         return nexus.read(file, index)
     if argweaver.recognises(file):
         return argweaver.read(file, index)

@@ -25,6 +25,16 @@ class Network:
         gamma: (edges,) inheritance weights: 1 on tree edges, NaN where none was given.
         source: the file that it came from, for messages, or ``""``.
         format: the format that it was read as, such as ``"TreeMix"``, or ``""``.
+
+    Example:
+        >>> from gbp import parse_network
+        >>> network = parse_network("((A:2,(B:1)#H1:1::0.6)U:1,(#H1:1::0.4,C:2):1);")
+        >>> network.n_nodes, network.taxa
+        (7, ('A', 'B', 'C'))
+        >>> [network.names[v] for v in network.hybrids]
+        ['H1']
+        >>> network.tips.tolist() == [network.tip_of[taxon] for taxon in "ABC"]
+        True
     """
 
     labels: tuple[str, ...]
@@ -40,6 +50,7 @@ class Network:
 
     @property
     def n_nodes(self) -> int:
+        """The number of nodes, tips and root included."""
         return len(self.labels)
 
     @cached_property
@@ -90,14 +101,35 @@ class Network:
         )
 
     def edges(self) -> list[tuple[str, str, float, float]]:
-        """The plain edge list: (parent, child, length, gamma), parents first."""
+        """The plain edge list.
+
+        Returns:
+            (parent, child, length, gamma) for each edge, by the nodes' `names`, parents first.
+
+        Example:
+            >>> from gbp import parse_network
+            >>> parse_network("(A:1,B:2)root;").edges()
+            [('root', 'A', 1.0, 1.0), ('root', 'B', 2.0, 1.0)]
+        """
         names = self.names
         columns = self.parent, self.child, self.length, self.gamma
         rows = zip(*(column.tolist() for column in columns), strict=True)
         return [(names[u], names[v], length, gamma) for u, v, length, gamma in rows]
 
     def describe_node(self, v: int) -> str:
-        """Name node `v` so that a user can find it in their file."""
+        """Name a node so that a user can find it in their file.
+
+        Args:
+            v: the node's index.
+
+        Returns:
+            Its name, with two of the tips below it if the file does not have that name.
+
+        Example:
+            >>> from gbp import parse_network
+            >>> parse_network("((A,B),C);").describe_node(1)
+            'node1 (an ancestor of A and B)'
+        """
         if self.labels[v] == self.names[v]:
             return self.names[v]
         ptr, edge = self.child_edges
@@ -110,11 +142,33 @@ class Network:
         return f"{self.names[v]} (an ancestor of {below})"
 
     def error(self, message: str) -> InputError:
-        """An error about this network that names its file."""
+        """Make an error about this network.
+
+        Args:
+            message: what is wrong.
+
+        Returns:
+            The error, not yet raised. It names the network's file, if there is one.
+
+        Example:
+            >>> from gbp import parse_network
+            >>> parse_network("(A,B);").error("too few tips")
+            InputError('too few tips')
+        """
         return InputError(f"{self.source}: {message}" if self.source else message)
 
     def require_complete(self) -> None:
-        """Raise `InputError` unless every edge has a length and an inheritance weight."""
+        """Check that every edge has a length and an inheritance weight, as a trait model needs.
+
+        Raises:
+            InputError: some are absent. The message says where.
+
+        Example:
+            >>> from gbp import parse_network
+            >>> parse_network("(A:1,B);").require_complete()  # doctest: +ELLIPSIS
+            Traceback (most recent call last):
+            gbp.errors.InputError: no length on the edges above B; ...
+        """
         if self._gaps:
             raise self.error(self._gaps)
 

@@ -19,7 +19,19 @@ _GAMMA_RANGE = (0.1, 0.9)
 
 
 def random_tree(tips: int, seed: int = 0) -> Network:
-    """A binary pure-birth tree of rate 1 and height ``log(tips)``, in depth-first preorder."""
+    """A binary pure-birth tree of rate 1 and height ``log(tips)``, in depth-first preorder.
+
+    Args:
+        tips: the number of tips.
+        seed: the same seed gives the same tree.
+
+    Returns:
+        The tree, with tips named ``t1``, ``t2`` and so on.
+
+    Example:
+        >>> random_tree(3).taxa
+        ('t1', 't2', 't3')
+    """
     _require_sizes(tips, 0, seed)
     parent, _, age = _yule(tips, np.random.default_rng(seed))
     return _assemble(age, parent[1:], np.arange(1, len(age)), np.ones(len(age) - 1))
@@ -34,6 +46,13 @@ def random_network(tips: int, hybrids: int, seed: int = 0, level: int | None = N
         seed: the same seed gives the same network.
         level: hybrids in each blob (the last takes the remainder). By default 3, or the least
             that leaves room for all the hybrids.
+
+    Returns:
+        The network, with every tip at the present.
+
+    Example:
+        >>> random_network(20, 4, seed=1)
+        <Network: 20 tips, 4 hybrids>
     """
     _require_sizes(tips, hybrids, seed)
     least = max(1, -(-hybrids // (tips - 1)))
@@ -95,6 +114,18 @@ def random_arg(tips: int, hybrids: int, seed: int = 0) -> Network:
     Going back in time, each event merges two random lineages or splits one. The splits are the
     hybrids, and come at random among the merges. Events occur at rate 1 per lineage. The two
     lineages of a split may merge at once, which gives parallel edges.
+
+    Args:
+        tips: the number of tips.
+        hybrids: the number of hybrids, each with two parents.
+        seed: the same seed gives the same network.
+
+    Returns:
+        The network, with every tip at the present.
+
+    Example:
+        >>> random_arg(20, 30, seed=1)
+        <Network: 20 tips, 30 hybrids>
     """
     _require_sizes(tips, hybrids, seed)
     rng = np.random.default_rng(seed)

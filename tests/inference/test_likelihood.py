@@ -154,6 +154,17 @@ def test_a_clique_tree_too_large_for_memory_names_the_loopy_method(monkeypatch):
         gbp.loglik(network, traits, model)
 
 
+@pytest.mark.parametrize("gigabytes", ["0.00001", "0.001", "0.01"])
+def test_a_tree_too_large_for_memory_is_not_sent_to_the_loopy_method(gigabytes, monkeypatch):
+    network = gbp.random_tree(5000)
+    model = gbp.OrnsteinUhlenbeck(np.eye(30), alpha=1.0)
+    traits = gbp.Traits(network.taxa, list(map(str, range(30))), np.ones((5000, 30)))
+    monkeypatch.setenv("PHYLOGBP_MEMORY_GB", gigabytes)
+    with pytest.raises(gbp.InputError, match="PHYLOGBP_MEMORY_GB") as refusal:
+        gbp.ancestral(network, traits, model)
+    assert "loopy" not in str(refusal.value)
+
+
 def test_a_table_without_any_value_gets_a_warning():
     with pytest.warns(gbp.InputWarning, match="every value is missing"):
         nothing = {"taxon": NETWORK.taxa, "x": np.full(len(NETWORK.taxa), np.nan)}

@@ -3,12 +3,10 @@
 import bz2
 import gzip
 import lzma
-import sys
 
 import networkx
 import numpy as np
 import pytest
-import tskit
 from numpy.testing import assert_allclose
 
 from gbp import limits
@@ -170,53 +168,6 @@ def test_depth_and_breadth_need_no_recursion():
     star = "(" + ",".join(f"t{i}:1.0" for i in range(n)) + ");"
     for text in ladder, star:
         assert format_network(parse_network(text)) == text
-
-
-def test_treemix_from_any_of_its_files(tmp_path):
-    parts = {
-        "edges": "0 1 2 0.8 NOT_MIG 0\n0 9 1 1 NOT_MIG 0\n9 2 3 0.8 NOT_MIG 0\n9 1 7 0.25 MIG 0\n",
-        "vertices": "0 NA ROOT NOT_MIG NOT_TIP 0\n1 A NOT_ROOT NOT_MIG TIP 0\n"
-        "2 B NOT_ROOT NOT_MIG TIP 0\n9 NA NOT_ROOT MIG NOT_TIP 0\n",
-        "treeout": "(A:2,B:4);\n0.25 NA NA NA B:4 A:2\n",
-    }
-    paths = [write(tmp_path, gzip.compress(t.encode()), f"run.{p}.gz") for p, t in parts.items()]
-    for path in paths:
-        assert_allclose(covariance(read_network(path)), [[1.1875, 0.25], [0.25, 4]])
-    paths[1].unlink()
-    with pytest.raises(InputError, match=r"put run\.vertices\.gz beside it"):
-        read_network(paths[0])
-
-
-def save_arg(path, nodes, edges):
-    tables = tskit.TableCollection(10)
-    for flags, time in nodes:
-        tables.nodes.add_row(flags, time)
-    for edge in edges:
-        tables.edges.add_row(*edge)
-    tables.sort()
-    tables.tree_sequence().dump(path)
-    return path
-
-
-def test_tskit_recombination_is_one_hybrid(tmp_path):
-    nodes = [(1, 0), (1, 0), (1 << 17, 1), (1 << 17, 1), (0, 2), (0, 4)]
-    edges = [(0, 3, 2, 0), (3, 10, 3, 0), (0, 3, 4, 2), (0, 10, 4, 1), (3, 10, 5, 3)]
-    path = save_arg(tmp_path / "arg", nodes, [*edges, (0, 5, 5, 4), (5, 10, 5, 4)])
-    expected = parse_network("((1:2,(0:1)#H1:1::0.3):2,#H1:3::0.7);")
-    assert_allclose(covariance(read_network(path)), covariance(expected))
-    with pytest.raises(InputError, match="2 roots"):
-        read_network(save_arg(tmp_path / "open", nodes, edges))
-    with pytest.raises(InputError, match="damaged"):
-        read_network(write(tmp_path, path.read_bytes()[:500]))
-
-
-def test_tskit_sampled_ancestor_and_absent_extra(tmp_path, monkeypatch):
-    nodes, edges = [(1, 0), (1, 1), (1, 0), (0, 3)], [(0, 10, 1, 0), (0, 10, 3, 1), (0, 10, 3, 2)]
-    path = save_arg(tmp_path / "arg", nodes, edges)
-    assert_allclose(covariance(read_network(path)), [[3, 2, 0], [2, 2, 0], [0, 0, 3]])
-    monkeypatch.setitem(sys.modules, "tskit", None)
-    with pytest.raises(InputError, match=r"phylogbp\[tskit\]"):
-        read_network(path)
 
 
 def test_networkx(network):

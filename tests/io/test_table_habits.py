@@ -169,8 +169,38 @@ def test_the_command_takes_codes(tmp_path, capsys):
     command = ["loglik", str(write(tmp_path, NEWICK, "net")), "--params", str(params)]
     assert main([*command, str(write(tmp_path, CSV))]) == 0
     expected = capsys.readouterr().out
-    assert main([*command, str(write(tmp_path, CSV.replace("NA", "-9.0"))), "--missing=-9,x"]) == 0
-    assert capsys.readouterr().out == expected
+    table = str(write(tmp_path, CSV.replace("NA", "-9.0")))
+    for codes in ["--missing=-9,x"], ["--missing", "-9,x"]:
+        assert main([*command, table, *codes]) == 0
+        assert capsys.readouterr().out == expected
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        lines("wing,bill,", "{}"),
+        lines("species,wing,bill,", "{i},{}"),
+        "\n".join(["species,wing,bill,", *(f"{row.partition(',')[0]},{row}" for row in ROWS)]),
+        "\n".join(["taxon,wing,bill,", *SPLIT]),
+    ],
+)
+def test_a_header_that_a_spreadsheet_shifted(text, network, tmp_path):
+    with pytest.warns(InputWarning, match="moved one column to the right"):
+        assert read_traits(write(tmp_path, text), network).to_dict() == COLUMNS
+
+
+@pytest.mark.parametrize(
+    ("text", "taxon"),
+    [
+        (lines("taxon,wing,bill,", "{},{i}.5"), None),
+        (lines("bird,wing,bill,", "{},seen"), None),
+        (lines("bird,wing,bill,", "{},{i}.5"), "bird"),
+        (lines("id,bird,wing,bill,", "{i},{},{i}.5"), None),
+    ],
+)
+def test_an_unnamed_last_column_is_no_shift(text, taxon, network, tmp_path):
+    traits = read_traits(write(tmp_path, text), network, taxon=taxon, columns=["wing", "bill"])
+    assert traits.to_dict() == COLUMNS
 
 
 def test_a_dropped_taxon_is_named_once(network):

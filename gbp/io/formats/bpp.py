@@ -82,17 +82,17 @@ def interpret(tree: Tree) -> tuple[list[str], dict[str, list[int]], Floats, Floa
         for label, nodes in occurrences.items()
         if label and 0 < tree.is_leaf[nodes].sum() < len(nodes)
     }
-    gamma, is_tip = np.full(len(labels), np.nan), tree.is_leaf.copy()
+    gamma = tree.numbers(2, "gamma")  # where a hybrid of extended Newick has lost its '#'
+    is_tip = tree.is_leaf.copy()
     for nodes in hybrids.values():
         is_tip[nodes] = False
         for v in nodes:
             if found := _PHI.search(tree.comments.get(v, "")):
                 gamma[v] = tree.number(found[1], "phi", v)
-    if hybrids and tree.fields[0][1] and np.isnan(gamma).all():
-        message = (
-            f"read the repeated label {next(iter(hybrids))} as a hybrid, as BPP means it, but it "
-            f"has no phi; BPP prints that in {_COMPLETE}"
-        )
+    if hybrids and tree.fields[0][1] and not any(map(_PHI.search, tree.comments.values())):
+        message = f"read the repeated label {next(iter(hybrids))} as a hybrid, as BPP means it"
+        if np.isnan(gamma).all():
+            message += f", but it has no phi; BPP prints that in {_COMPLETE}"
         warn(placed(message, tree.file.source))
 
     nodes_with_value, texts = tree.fields[0]

@@ -20,8 +20,21 @@ def from_networkx(
 ) -> Network:
     """Make a network of a ``DiGraph`` or ``MultiDiGraph`` whose edges point away from the root.
 
-    `length` and `gamma` name the edge attributes. A node's label is its ``label`` attribute, or
-    else the node itself as text. The other options are those of `read_network`.
+    Args:
+        graph: the graph. A node's label is its ``label`` attribute, or else the node as text.
+        length: the edge attribute that holds the length.
+        gamma: the edge attribute that holds the inheritance weight.
+        rescale_gamma: divide each hybrid's gammas by their sum, however far from one it is.
+        clip_negative_lengths: set negative lengths to zero, with a warning.
+
+    Returns:
+        The network.
+
+    Example:
+        >>> import networkx
+        >>> graph = networkx.DiGraph([("root", "A", {"time": 1}), ("root", "B", {"time": 2})])
+        >>> from_networkx(graph, length="time").edges()
+        [('root', 'A', 1.0, 1.0), ('root', 'B', 2.0, 1.0)]
     """
     if not (hasattr(graph, "is_directed") and graph.is_directed()):
         raise InputError(f"expected a directed networkx graph, got {type(graph).__name__}")
@@ -50,9 +63,19 @@ def _attribute(edge: tuple[Any, Any, dict[str, Any]], key: str) -> float:
 
 
 def to_networkx(network: Network) -> "networkx.MultiDiGraph":
-    """A ``MultiDiGraph`` on the node names, since a hybrid may have parallel edges.
+    """Make a networkx graph of a network.
 
-    Nodes have a ``label``; edges have a ``length`` and a ``gamma`` where those are known.
+    Args:
+        network: the network.
+
+    Returns:
+        A ``MultiDiGraph`` on the node names, since a hybrid may have parallel edges. Nodes have a
+        ``label``; edges have a ``length`` and a ``gamma`` where those are known.
+
+    Example:
+        >>> from gbp import parse_network
+        >>> list(to_networkx(parse_network("(A:1,B:2)root;")).edges(data="length"))
+        [('root', 'A', 1.0), ('root', 'B', 2.0)]
     """
     import networkx
 

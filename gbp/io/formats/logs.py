@@ -98,6 +98,9 @@ def _results(file: Document, program: _Program) -> list[Span]:
             "probable network, save its 'Rank = 0' line as a file"
         )
         warn(placed(message, file.source))
+    elif "Results after run #" in text:
+        message = "this PhyloNet log has no 'Inferred Network', so its search did not finish"
+        warn(placed(message, file.source))
     return []
 
 
@@ -131,5 +134,7 @@ def _captioned_spans(text: str) -> Iterator[Span]:
     at = 0
     while caption := _CAPTIONED.search(text, at):
         at = text.find("\n", caption.end()) + 1 or len(text)
-        if ";" in (line := text[caption.end() : at]):
-            yield caption.end(), caption.end() + statement_end(line, 0)
+        line = text[caption.end() : at]
+        end = statement_end(line, 0)
+        if ";" in line and re.search("[,:]", line[:end]):  # or it is a word in parentheses
+            yield caption.end(), caption.end() + end

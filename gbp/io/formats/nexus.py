@@ -12,7 +12,6 @@ from gbp.io.formats.syntax import COMMENT, QUOTED, unquoted
 
 NAME = "NEXUS"
 
-_START = re.compile(rf"{GAP}(?:#nexus|begin\s+\w+\s*;)", re.I)
 _TREE_NAME = re.compile(rf"(?:{QUOTED}|{COMMENT}|[^=])*+={GAP}")
 
 
@@ -23,10 +22,6 @@ class _Entry(NamedTuple):
     start: int
     end: int
     translate: tuple[int, int]
-
-
-def recognises(file: Document) -> bool:
-    return bool(_START.match(file.text))
 
 
 def read(file: Document, index: int | None) -> EdgeList:
@@ -116,11 +111,11 @@ def _linked_taxa(trees: Block, earlier: list[Block]) -> list[str]:
     """The taxa of the block that LINK names, or else of the last block that defines some."""
     candidates = blocks_with_taxa(earlier)
     title = trees.settings("link").get("taxa")
-    if linked := [block for block in candidates if block.title == title]:
+    if linked := [block for block in candidates if title and block.has_title(title)]:
         return taxa_of(linked[-1])
     if title and (len(candidates) != 1 or candidates[0].title):
         message = f"LINK names the taxa {title!r}, and no TAXA block before it has that TITLE"
-        raise trees.file.error(message, trees.file.place(trees.span("link")[0]))
+        raise trees.error(message, "link")
     lists = [taxa_of(block) for block in candidates]
     if any(taxa != lists[-1] for taxa in lists):
         message = "several blocks list taxa and no LINK chooses one; numbers refer to the last"

@@ -3,14 +3,17 @@
 import re
 from dataclasses import dataclass, field
 
+from gbp.errors import InputError
 from gbp.io.files import Document
 from gbp.io.formats.syntax import COMMENT, QUOTED, statement_end, unquoted
+from gbp.io.output import excerpt
 
 GAP = rf"(?:\s++|{COMMENT})*+"
 
+_START = re.compile(rf"{GAP}(?:#nexus|begin\b{GAP}\w+{GAP};)", re.I)
 _COMMAND = re.compile(rf"{GAP}(?:#nexus{GAP})?(\w*)", re.I)
 _WORD = re.compile(rf"{COMMENT}|({QUOTED}|,|[^\s,\[]+)")
-_SETTING = re.compile(rf"{COMMENT}|(\w++)(?:\s*+=\s*+({QUOTED}|[^\s\[]++))?")
+_SETTING = re.compile(rf"{COMMENT}|(\w++)(?:{GAP}={GAP}({QUOTED}|\([^()]*+\)|[^\s\[]++))?")
 # A set of states, in parentheses or braces, is one character of a matrix.
 _STATES = r"\([^()]*+\)|\{[^{}]*+\}"
 _MATRIX_WORD = re.compile(rf"{COMMENT}|({QUOTED}|\n|(?:{_STATES}|[^\s\[])++)")
@@ -24,6 +27,9 @@ class Block:
     name: str
     commands: list[tuple[str, int, int]] = field(default_factory=list)
 
+    def has(self, keyword: str) -> bool:
+        return any(key == keyword for key, _, _ in self.commands)
+
     def span(self, keyword: str) -> tuple[int, int]:
         """The span of the first such command, which is empty if there is none."""
         return next(((start, end) for key, start, end in self.commands if key == keyword), (0, 0))
@@ -35,11 +41,35 @@ class Block:
         """The ``key=value`` pairs of every such command, in lower case. A bare key has ``yes``."""
         spans = ((start, end) for key, start, end in self.commands if key == keyword)
         pairs = (pair for span in spans for pair in _SETTING.findall(self.file.text, *span))
-        return {key.lower(): _normal(value) or "yes" for key, value in pairs if key}
+        return {key.lower(): unquoted(value).lower() or "yes" for key, value in pairs if key}
+
+    def has_format(self, option: str) -> bool:
+        """Whether FORMAT switches on an option, such as ``interleave``."""
+        return self.settings("format").get(option, "no") not in ("no", "false")
+
+    def dimension(self, name: str) -> int | None:
+        """``ntax`` or ``nchar``, if DIMENSIONS gives it."""
+        if (text := self.settings("dimensions").get(name)) is None:
+            return None
+        if not re.fullmatch(r"0*[1-9][0-9]{0,8}", text):
+            raise self.error(f"{name.upper()} is {excerpt(text)}, expected a count", "dimensions")
+        return int(text)
 
     @property
     def title(self) -> str:
-        return " ".join(map(_normal, self.words("title")))
+        return " ".join(map(unquoted, self.words("title")))
+
+    def has_title(self, title: str) -> bool:
+        """Case does not matter, and an underscore is a space."""
+        return self.title.replace("_", " ").lower() == title.replace("_", " ").lower()
+
+    def error(self, message: str, keyword: str = "matrix") -> InputError:
+        """An error at the place of a command."""
+        return self.file.error(message, self.file.place(self.span(keyword)[0]))
+
+
+def is_nexus(file: Document) -> bool:
+    return bool(_START.match(file.text))
 
 
 def split_blocks(file: Document) -> list[Block]:
@@ -59,10 +89,6 @@ def split_blocks(file: Document) -> list[Block]:
 def words(file: Document, start: int, end: int) -> list[str]:
     """The words and commas in a span, with their quotes and without comments."""
     return list(filter(None, _WORD.findall(file.text, start, end)))
-
-
-def _normal(word: str) -> str:
-    return unquoted(word).replace("_", " ").lower()
 
 
 def blocks_with_taxa(blocks: list[Block]) -> list[Block]:
@@ -88,17 +114,16 @@ def taxa_of(block: Block) -> list[str]:
     layout = block.settings("format")
     before = ["\n", *matrix]
     names = [word for word, last in zip(matrix, before, strict=False) if last == "\n" != word]
-    if layout.get("interleave", "no") != "no":
+    if block.has_format("interleave"):
         names = list(dict.fromkeys(names))
     elif sizes.get("nchar", "").isdecimal() and sizes.get("ntax") != str(len(names)):
         by_word = "tokens" in layout or layout.get("datatype") == "continuous"
         names = _row_names(matrix, int(sizes["nchar"]), by_word)
-    has_rows = not layout.keys() & {"transpose", "nolabels"}
+    has_rows = not (block.has_format("transpose") or block.has_format("nolabels"))
     if not has_rows or sizes.get("ntax", str(len(names))) != str(len(names)):
-        raise block.file.error(
+        raise block.error(
             "the tree gives taxa by number, and the rows of this matrix do not say which they "
-            "are; add TAXLABELS or a TRANSLATE table",
-            block.file.place(start),
+            "are; add TAXLABELS or a TRANSLATE table"
         )
     return list(map(unquoted, names))
 

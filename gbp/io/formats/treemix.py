@@ -14,21 +14,23 @@ _STARTS = {
     "vertices": re.compile(r"\s*\d+\s+\S+\s+(?:NOT_)?ROOT\s+(?:NOT_)?MIG\b"),
 }
 _LOG = re.compile(r"\s*(?:TreeMix v\. |OrientAGraph )\d")
-_TREE = re.compile(r"\s*\(")
+_PAIR_OF_TREES = re.compile(r"(?:\s*+\([^;]*+;){2}\s*+\Z")
 # A weight, its jackknife estimate, standard error and p-value, and then the source's subtree.
+# Without -se the last three numbers are NA.
 _NUMBER = r"(?:<?[-+]?[\d.][-+\d.e]*+|NA|[-+]?nan|[-+]?inf)"
-_MIGRATION = re.compile(
-    rf"^[ \t]*+{_NUMBER}(?:[ \t]++{_NUMBER}){{3}}(?:[ \t]++[^\s:]*+:|\s*+\Z)", re.I | re.M
+_MIGRATION_LINE = (
+    rf"[ \t]*+{_NUMBER}(?:[ \t]++NA\b|(?:[ \t]++{_NUMBER}){{3}}(?:[ \t]++[^\s:]*+:|\s*+\Z))"
 )
-_LINE_END = re.compile(r"\s*\n")
+_MIGRATION = re.compile(rf"^{_MIGRATION_LINE}", re.I | re.M)
+_TREE_AND_MIGRATION = re.compile(rf";(?:[ \t\r]*+\n)++(?i:{_MIGRATION_LINE})")
 
 
 def recognises(file: Document) -> bool:
-    """Whether this is a run's edges, its vertices, its log, or its tree with migrations."""
+    """Whether this is a run's edges, its vertices, its log, or has a tree with migrations."""
     if any(start.match(file.text) for start in (*_STARTS.values(), _LOG)):
         return True
-    gaps = (_LINE_END.match(file.text, end) for end in _tree_ends(file.text))
-    return any(_MIGRATION.match(file.text, gap.end()) for gap in gaps if gap)
+    first_end = file.text.find(";")
+    return first_end >= 0 and bool(_TREE_AND_MIGRATION.search(file.text, first_end))
 
 
 def is_pair_of_trees(file: Document) -> bool:
@@ -36,15 +38,7 @@ def is_pair_of_trees(file: Document) -> bool:
 
     Its content is two ordinary trees, and the run's edges hold the second.
     """
-    return "treeout" in Path(file.source).name and len(_tree_ends(file.text)) == 2
-
-
-def _tree_ends(text: str) -> list[int]:
-    """The end of the tree that starts a ``treeout`` file, and of the second that ``-noss`` adds."""
-    ends = [0]
-    while len(ends) < 3 and _TREE.match(text, ends[-1]) and (end := text.find(";", ends[-1]) + 1):
-        ends.append(end)
-    return ends[1:]
+    return "treeout" in Path(file.source).name and bool(_PAIR_OF_TREES.match(file.text))
 
 
 def read(file: Document) -> EdgeList:

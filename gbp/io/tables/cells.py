@@ -24,6 +24,9 @@ MISSING = frozenset(
 DATE = "a date or time"
 """Stands for each cell of such a column of a data frame."""
 
+MAY_HEAD_NUMBERS = re.compile(r".*(?:id|sample|population)", re.I)
+"""The headings of taxa that also suit a column of serial numbers."""
+
 _TAXON_HEADING = re.compile(
     r"#?\s*(?:tax(?:on|a)|species|sp{1,2}\.?|tips?|lea(?:f|ves)|otu|binomial|scientific|"
     r"population|sample|id|names?|labels?)(?:[\s._-]?(?:names?|labels?|id))?",

@@ -12,7 +12,14 @@ from gbp import limits
 from gbp.errors import InputError, warn
 from gbp.io.files import placed
 from gbp.io.output import excerpt, unguarded
-from gbp.io.tables.cells import StoredNumber, Table, is_missing, is_taxon_heading, looks_like_number
+from gbp.io.tables.cells import (
+    MAY_HEAD_NUMBERS,
+    StoredNumber,
+    Table,
+    is_missing,
+    is_taxon_heading,
+    looks_like_number,
+)
 from gbp.io.tables.missing import MissingCodes
 from gbp.io.tables.units import is_units
 
@@ -20,7 +27,6 @@ SAMPLE_ROWS = 200
 """The separator and the header are found from this many rows at the top."""
 
 _SPLIT_DECIMAL = re.compile(r"(?:^|,)\s*[-+]?\d+,\d+\s*(?:,|$)")
-_MAY_HEAD_NUMBERS = re.compile(r".*(?:id|sample|population)", re.I)
 
 
 def is_data(row: Sequence[str]) -> bool:
@@ -159,7 +165,7 @@ def _has_row_names(header: list[str], rows: list[list[str]], source: str) -> boo
     in_place = [row[j].strip() for row in rows]
     shifted = [row[j + 1].strip() for row in rows if not is_missing(row[j + 1])]
     are_names = not any(map(looks_like_number, in_place))
-    may_head_numbers = _MAY_HEAD_NUMBERS.fullmatch(header[j])
+    may_head_numbers = MAY_HEAD_NUMBERS.fullmatch(header[j])
     if not all(map(looks_like_number, shifted)) or (j > 0 and (may_head_numbers or not are_names)):
         return True
     if not all(map(str.isdigit, shifted)):  # measurements

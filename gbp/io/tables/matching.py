@@ -12,8 +12,7 @@ from gbp.io.files import placed
 from gbp.io.output import excerpt
 from gbp.io.tables import frames
 from gbp.io.tables.names import NO_TIP, SEVERAL_TIPS, TipFinder
-from gbp.io.tables.roles import find_taxa
-from gbp.io.tables.traits import Traits, interpret
+from gbp.io.tables.traits import TableTraits, Traits, interpret
 from gbp.network import Network
 
 
@@ -35,9 +34,10 @@ class TipData:
 
     def to_dict(self, network: Network) -> dict[str, list[Any]]:
         """The columns, ``taxon`` first and spelt as in the network, with None where missing."""
-        return self._traits(network).to_dict()
+        return self.to_traits(network).to_dict()
 
-    def _traits(self, network: Network) -> Traits:
+    def to_traits(self, network: Network) -> Traits:
+        """The same rows by taxon, spelt as in the network."""
         taxa = [network.labels[v] for v in self.node.tolist()]
         return Traits(taxa, self.names, self.values, self.source)
 
@@ -54,14 +54,24 @@ def match_traits(
     Names match exactly, or else but for underscores, spacing, case and Unicode normal form.
 
     Args:
+        network: the network whose tips the rows are matched to.
         data: `Traits`, a data frame or a dict of columns. `TipData` is already matched.
         columns: the traits to keep, in order.
         drop_unmatched: leave out the rows that have no tip, which are otherwise an error.
+
+    Returns:
+        The values, and the tip of each row.
+
+    Example:
+        >>> from gbp import parse_network
+        >>> network = parse_network("(Bubo_rex:1,Corvus:1);")
+        >>> match_traits(network, {"taxon": ["corvus", "Bubo rex"], "wing": [1, 2]}).node.tolist()
+        [2, 1]
     """
     if isinstance(data, TipData):
         if columns is None:
             return data
-        kept = data._traits(network).select(columns)
+        kept = data.to_traits(network).select(columns)
         return replace(data, values=kept.values, names=tuple(kept.names))
     finder = TipFinder(network)
     traits = _traits_for(finder, data, columns)
@@ -91,14 +101,13 @@ def _traits_for(finder: TipFinder, data: Any, columns: Sequence[str] | None) -> 
     """The data as traits whose taxa are from the column that matches the tips."""
     if not isinstance(data, Traits):
         return interpret(frames.read(data), finder, None, columns)
-    origin = data._origin
-    if origin and origin.is_guess and find_taxa(origin.table, None, finder) != origin.taxa:
-        data = interpret(origin.table, finder, None, origin.wanted)
+    if isinstance(data, TableTraits):
+        data = data.checked_against(finder)
     return data if columns is None else data.select(columns)
 
 
 def _placed(message: str, traits: Traits, row: int) -> str:
-    place = traits._origin.place(row) if traits._origin else f"row {row + 1}"
+    place = traits.place(row) if isinstance(traits, TableTraits) else f"row {row + 1}"
     return placed(message, traits.source, place)
 
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from itertools import groupby
 from typing import NamedTuple
 
@@ -11,15 +10,13 @@ import numpy as np
 from gbp import limits
 from gbp.errors import InputError, listing, warn
 from gbp.io.files import Document, placed
-from gbp.io.formats.syntax import COMMENT, QUOTED, statement_end, unquoted
+from gbp.io.formats.nexus_blocks import Block, split_blocks, taxa_of
+from gbp.io.formats.syntax import COMMENT, QUOTED, unquoted
 from gbp.io.output import excerpt
 from gbp.io.tables.cells import Table, is_missing, looks_like_number
 from gbp.io.tables.missing import MissingCodes
 from gbp.io.tables.names import loose
 
-_GAP = rf"(?:\s++|{COMMENT})*+"
-_START = re.compile(rf"{_GAP}(?:#nexus{_GAP})?begin{_GAP}\w+{_GAP};|\s*#nexus\s", re.I)
-_KEYWORD = re.compile(rf"{_GAP}(?:#nexus{_GAP})?(\w*)", re.I)
 _WORD = re.compile(rf"{COMMENT}|({QUOTED}|\([^()]*+\)|[=,/]|[^\s=,/\[(]++|\()")
 _ENTRY = re.compile(rf"{COMMENT}|({QUOTED}|\([^()]*+\)|[^\s\[]++)")
 _CENTRES = "average", "mean", "median"
@@ -34,55 +31,11 @@ class Word(NamedTuple):
 Row = tuple[Word, list[str]]
 
 
-@dataclass
-class Block:
-    """A block's kind, and the span of text after the keyword of each of its commands."""
-
-    file: Document
-    kind: str
-    spans: dict[str, tuple[int, int]] = field(default_factory=dict)
-
-    def words(self, command: str) -> list[str]:
-        start, end = self.spans.get(command, (0, 0))
-        return list(filter(None, _WORD.findall(self.file.text, start, end)))
-
-    def settings(self, command: str) -> dict[str, str]:
-        """``KEY=value`` pairs in lower case. A key that stands alone has the value ``yes``."""
-        words = [unquoted(word).lower() for word in self.words(command)]
-        settings = {}
-        for i, word in enumerate(words):
-            if word != "=" and (i == 0 or words[i - 1] != "="):
-                has_value = words[i + 1 : i + 2] == ["="] and i + 2 < len(words)
-                settings[word] = words[i + 2] if has_value else "yes"
-        return settings
-
-    def is_set(self, option: str) -> bool:
-        return self.settings("format").get(option, "no") not in ("no", "false")
-
-    def dimension(self, name: str) -> int | None:
-        if (text := self.settings("dimensions").get(name)) is None:
-            return None
-        if not re.fullmatch(r"0*[1-9][0-9]{0,8}", text):
-            raise self.error(f"{name.upper()} is {excerpt(text)}, expected a count", "dimensions")
-        return int(text)
-
-    @property
-    def title(self) -> str:
-        return " ".join(map(unquoted, self.words("title")))
-
-    def error(self, message: str, command: str = "matrix") -> InputError:
-        return self.file.error(message, self.file.place(self.spans[command][0]))
-
-
-def recognises(file: Document) -> bool:
-    return bool(_START.match(file.text))
-
-
 def read(file: Document, title: str | None, missing: MissingCodes) -> Table:
     """The continuous matrix with this title or number, or else the first."""
-    blocks = list(_blocks(file))
+    blocks = split_blocks(file)
     block = _choose(file, blocks, title)
-    start, end = block.spans["matrix"]
+    start, end = block.span("matrix")
     if end >= len(file.text):
         raise block.error("the MATRIX has no closing semicolon; is the file cut short?")
     size = _BYTES_PER_CHARACTER * (end - start)
@@ -91,7 +44,7 @@ def read(file: Document, title: str | None, missing: MissingCodes) -> Table:
         raise block.error("the MATRIX needs DIMENSIONS with its true NCHAR")
     taxa = _taxon_labels(block, blocks)
     names = _character_labels(block, n_characters)
-    if block.is_set("transpose"):
+    if block.has_format("transpose"):
         if not taxa:
             raise block.error("a transposed MATRIX needs TAXLABELS to name its columns")
         rows = _rows(block, names, len(taxa), n_characters)
@@ -117,23 +70,8 @@ def read(file: Document, title: str | None, missing: MissingCodes) -> Table:
     )
 
 
-def _blocks(file: Document) -> Iterator[Block]:
-    block = Block(file, "")
-    position = 0
-    while position < len(file.text) and (keyword := _KEYWORD.match(file.text, position)):
-        end = statement_end(file.text, keyword.end())
-        command = keyword[1].lower()
-        if command == "begin":
-            block = Block(file, "", {command: (keyword.end(), end)})
-            block.kind = "".join(block.words(command)).lower()
-            yield block
-        else:
-            block.spans[command] = keyword.end(), end
-        position = end + 1
-
-
 def _choose(file: Document, blocks: list[Block], title: str | None) -> Block:
-    matrices = [b for b in blocks if b.kind in ("data", "characters") and "matrix" in b.spans]
+    matrices = [b for b in blocks if b.name in ("data", "characters") and b.has("matrix")]
     kinds = [block.settings("format").get("datatype", "standard") for block in matrices]
     usable = [block for block, kind in zip(matrices, kinds, strict=True) if kind == "continuous"]
     if not usable:
@@ -154,18 +92,23 @@ def _choose(file: Document, blocks: list[Block], title: str | None) -> Block:
 def _taxon_labels(block: Block, blocks: list[Block]) -> list[str]:
     """The block's own taxa, or those of the TAXA block that it links to or else follows."""
     owner = block
-    if "taxlabels" not in block.spans and block.kind == "characters":
-        earlier = [other for other in blocks[: blocks.index(block)] if other.kind == "taxa"]
+    if not block.has("taxlabels") and block.name == "characters":
+        earlier = [other for other in blocks[: blocks.index(block)] if other.name == "taxa"]
         if link := block.settings("link").get("taxa"):
-            earlier = [other for other in earlier if loose(other.title) == loose(link)]
+            earlier = [other for other in earlier if other.has_title(link)]
         owner = earlier[-1] if earlier else block
-    return list(map(unquoted, owner.words("taxlabels")))
+    return taxa_of(owner) if owner.has("taxlabels") else []
+
+
+def _words(block: Block, keyword: str) -> list[str]:
+    """A command's words, among them each slash, which stands between a character and its states."""
+    return list(filter(None, _WORD.findall(block.file.text, *block.span(keyword))))
 
 
 def _character_labels(block: Block, count: int) -> list[str]:
     """The characters' names. One that has none is ``character1``, ``character2`` and so on."""
-    labels = dict(enumerate(block.words("charlabels"), 1))
-    for _, group in groupby(block.words("charstatelabels"), ",".__eq__):
+    labels = dict(enumerate(_words(block, "charlabels"), 1))
+    for _, group in groupby(_words(block, "charstatelabels"), ",".__eq__):
         number, *rest = group
         if number.isdecimal() and rest and rest[0] != "/":
             labels[int(number[:10])] = rest[0]
@@ -175,7 +118,7 @@ def _character_labels(block: Block, count: int) -> list[str]:
 
 def _entries(block: Block) -> Iterator[Word]:
     text = block.file.text
-    counted, end = block.spans["matrix"]
+    counted, end = block.span("matrix")
     line = text.count("\n", 0, counted) + 1
     for match in _ENTRY.finditer(text, counted, end):
         if match[1]:
@@ -187,10 +130,12 @@ def _entries(block: Block) -> Iterator[Word]:
 def _rows(block: Block, labels: list[str], width: int, count: int | None) -> list[Row]:
     """Each row's label and its `width` entries. `labels` serve if the matrix has none."""
     words = list(_entries(block))
-    is_labelled = not block.is_set("nolabels") and block.settings("format").get("labels") != "no"
+    is_labelled = (
+        not block.has_format("nolabels") and block.settings("format").get("labels") != "no"
+    )
     if not is_labelled and not labels:
         raise block.error("a MATRIX with NOLABELS needs TAXLABELS to name its rows")
-    if block.is_set("interleave"):
+    if block.has_format("interleave"):
         pieces = [list(line) for _, line in groupby(words, lambda word: word.line)]
     else:  # a row may run over several lines
         step = width + is_labelled

@@ -2,13 +2,21 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from gbp.errors import listing, warn
 from gbp.io.files import placed
-from gbp.io.tables.cells import DATE, Table, is_missing, is_taxon_heading, looks_like_number
+from gbp.io.tables.cells import (
+    DATE,
+    MAY_HEAD_NUMBERS,
+    Table,
+    is_missing,
+    is_taxon_heading,
+    looks_like_number,
+)
 from gbp.io.tables.names import NO_TIP, TipFinder, loose
 from gbp.io.tables.numbers import is_all_text
 
@@ -158,6 +166,43 @@ def _starts_with_data(table: Table, columns: Columns, finder: TipFinder | None) 
     if finder and finder.find([" ".join(parts)])[0] != NO_TIP:
         return True
     return not all(h.isdigit() or is_missing(h) for h in others)  # years make good headings
+
+
+def with_header_in_place(table: Table, taxa: Columns) -> Table:
+    """The table with its headings moved one column to the right, if that is where they belong.
+
+    R gives its row names no heading. A spreadsheet that opens such a file leaves the blank at the
+    end of the header, and so puts each heading above the column before its own.
+    """
+    header = table.header
+    if table.lines is None or header[-1] or not all(header[:-1]):
+        return table
+    if not all(map(str.strip, table.names(len(header) - 1))) or not _is_shifted(table, taxa):
+        return table
+    message = (
+        "the last column has no heading, so the headings were moved one column to the right, as "
+        f"above R's row names; if {header[0]} does head the first column, name the taxa's column "
+        "with --taxon-column"
+    )
+    warn(placed(message, table.source))
+    return replace(table, header=["", *header[:-1]])
+
+
+def _is_shifted(table: Table, taxa: Columns) -> bool:
+    """Whether the heading of the taxa is absent, or stands one column before them."""
+
+    def has_numbers(column: int) -> bool:
+        return all(map(_is_value, table.names(column, _SAMPLE_ROWS)))
+
+    named = [j for j, heading in enumerate(table.header) if is_taxon_heading(heading)]
+    if not named:
+        return taxa == (0,) and has_numbers(len(table.header) - 1)
+    j = named[0]
+    if j == 0 and table.names(0, _SAMPLE_ROWS) == table.names(1, _SAMPLE_ROWS):
+        return 1 not in named  # the row names repeat the column of taxa
+    if taxa[-1] != j + 1 or taxa[-1] in named or MAY_HEAD_NUMBERS.fullmatch(table.header[j]):
+        return False
+    return j in taxa or has_numbers(j)
 
 
 def column_named(header: Sequence[str], name: str, table: Table) -> int:

@@ -5,37 +5,25 @@ import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from typing import IO, Any
+from dataclasses import dataclass, replace
+from typing import IO, Any, cast
 
 import numpy as np
 
 from gbp.arrays import Floats
 from gbp.errors import InputError, warn
 from gbp.io.files import FilePath, decode, placed, read_bytes
+from gbp.io.formats.nexus_blocks import is_nexus
 from gbp.io.output import write_csv
 from gbp.io.tables import delimited, frames, nexus, workbook
 from gbp.io.tables.cells import Table, as_text
 from gbp.io.tables.missing import NO_CODES, Codes
 from gbp.io.tables.names import TipFinder
 from gbp.io.tables.numbers import to_numbers
-from gbp.io.tables.roles import Taxa, column_named, find_taxa, trait_columns
+from gbp.io.tables.roles import Taxa, column_named, find_taxa, trait_columns, with_header_in_place
 from gbp.network import Network
 
 _SENTINELS = (-999, -9999, -99999)
-
-
-@dataclass(frozen=True, eq=False)
-class Origin:
-    """The table behind some traits, kept so that the tips can correct a guess at its taxa."""
-
-    table: Table
-    taxa: Taxa
-    is_guess: bool
-    wanted: Sequence[str] | None
-
-    def place(self, row: int) -> str:
-        return self.table.place(row - self.taxa.in_header)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,13 +35,16 @@ class Traits:
         names: the names of the p traits.
         values: (rows, p) NaN where a value is missing.
         source: the file that it came from, for messages, or ``""``.
+
+    Example:
+        >>> Traits(["Bubo", "Corvus"], ["wing", "bill"], [[1.5, 0.5], [2.0, None]])
+        <Traits: 2 rows of wing, bill>
     """
 
     taxa: Sequence[str]
     names: Sequence[str]
     values: Floats
     source: str = ""
-    _origin: Origin | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         taxa, names = _texts(self.taxa), _texts(self.names)
@@ -79,19 +70,67 @@ class Traits:
         return f"<Traits: {len(self.taxa)} rows of {', '.join(self.names)}>"
 
     def to_dict(self) -> dict[str, list[Any]]:
-        """The columns, ``taxon`` first, with None for a missing value."""
+        """The table as plain lists.
+
+        Returns:
+            Each column by its name, ``taxon`` first, with None for a missing value.
+
+        Example:
+            >>> Traits(["Bubo", "Corvus"], ["wing"], [1.5, None]).to_dict()
+            {'taxon': ['Bubo', 'Corvus'], 'wing': [1.5, None]}
+        """
         if "taxon" in self.names:
             raise InputError("a trait is named taxon, which is the key of the taxa; rename it")
         columns = np.where(np.isnan(self.values), None, self.values).T.tolist()  # type: ignore[call-overload]
         return {"taxon": list(self.taxa), **dict(zip(self.names, columns, strict=True))}
 
     def select(self, names: Sequence[str]) -> "Traits":
-        """Some of the traits, in the order given."""
+        """Keep some of the traits.
+
+        Args:
+            names: the traits to keep, in the order wanted.
+
+        Returns:
+            A new table with the same rows.
+
+        Example:
+            >>> Traits(["Bubo"], ["wing", "bill"], [[1.5, 0.5]]).select(["bill"]).to_dict()
+            {'taxon': ['Bubo'], 'bill': [0.5]}
+        """
         table = Table(self.names, [], self.source)
         picked = [column_named(self.names, name, table) for name in _texts(names)]
-        names = [self.names[j] for j in picked]
-        origin = self._origin and replace(self._origin, wanted=names)
-        return Traits(self.taxa, names, self.values[:, picked], self.source, _origin=origin)
+        return replace(self, names=[self.names[j] for j in picked], values=self.values[:, picked])
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TableTraits(Traits):
+    """Traits with the table that they were read from, so that the tips can correct its reading.
+
+    Attributes:
+        table: the cells. They are kept only if `is_guess`, since they may be large.
+        found: where the table has its taxa.
+        is_guess: whether that was decided without the tips, and without the user.
+        wanted: the traits that the user chose, or None for every column of numbers.
+    """
+
+    table: Table
+    found: Taxa
+    is_guess: bool
+    wanted: Sequence[str] | None
+
+    def select(self, names: Sequence[str]) -> Traits:
+        chosen = cast(TableTraits, super().select(names))
+        return replace(chosen, wanted=chosen.names)
+
+    def place(self, row: int) -> str:
+        """Where a row is in the file, such as ``line 3``."""
+        return self.table.place(row - self.found.in_header)
+
+    def checked_against(self, finder: TipFinder) -> Traits:
+        """These traits, or the table read again if the tips are in another column than guessed."""
+        if self.is_guess and find_taxa(self.table, None, finder) != self.found:
+            return interpret(self.table, finder, None, self.wanted)
+        return self
 
 
 def _texts(items: Sequence[Any]) -> tuple[str, ...]:
@@ -146,7 +185,7 @@ def read_traits(
     with _without_collection():
         if workbook.recognises(data):
             table = workbook.read(data, source, sheet, codes)
-        elif nexus.recognises(file := decode(data, source, encoding)):
+        elif is_nexus(file := decode(data, source, encoding)):
             table = nexus.read(file, sheet, codes)
         else:
             table = delimited.read(file, codes)
@@ -180,10 +219,13 @@ def interpret(
     """Tell the taxa and the traits in a table from its other columns, and convert them."""
     wanted = None if wanted is None else _texts(wanted)
     found = find_taxa(table, taxon, finder)
-    origin = Origin(table, found, taxon is None and finder is None, wanted)
+    is_guess = taxon is None and finder is None
+    original = table if is_guess else replace(table, columns=[])
     if found.in_header:
         table = table.without_header()
         warn(placed("the table has no header, so its columns are numbered", table.source))
+    elif taxon is None:
+        table = with_header_in_place(table, found.columns)
     table = table.without_codes(found.columns)
     taxa = table.joined_names(found.columns)
     if not taxa:
@@ -194,13 +236,34 @@ def interpret(
         code = f"{values[row, j]:g}"
         message = f"{code} was read as a number; if it means missing, add --missing={code}"
         warn(placed(message, table.source, table.place(row)))
-    if not origin.is_guess:  # the cells have served, and may be large
-        origin = replace(origin, table=replace(origin.table, columns=[]))
-    return Traits(taxa, [table.header[j] for j in chosen], values, table.source, _origin=origin)
+    names = [table.header[j] for j in chosen]
+    return TableTraits(
+        taxa,
+        names,
+        values,
+        table.source,
+        table=original,
+        found=found,
+        is_guess=is_guess,
+        wanted=wanted,
+    )
 
 
 def write_traits(traits: Any, path: FilePath | IO[str]) -> None:
-    """Write traits as CSV, with ``NA`` where missing. The file is replaced whole or not at all."""
+    """Write traits as CSV, with ``NA`` where a value is missing.
+
+    Args:
+        traits: `Traits`, a data frame or a dict of columns.
+        path: the file, which is replaced whole or not at all, or an open text stream. A name
+            that ends in ``.tsv`` gets tabs.
+
+    Example:
+        >>> import io
+        >>> stream = io.StringIO()
+        >>> write_traits({"taxon": ["Bubo", "Corvus"], "wing": [1.5, None]}, stream)
+        >>> stream.getvalue().split()
+        ['taxon,wing', 'Bubo,1.5', 'Corvus,NA']
+    """
     traits = as_traits(traits)
     rows = zip(traits.taxa, *traits.values.T.tolist(), strict=True)
     write_csv(path, ["taxon", *traits.names], rows)

@@ -10,7 +10,7 @@ from gbp.clusters.cliquetree import CliqueTree, clique_tree
 from gbp.clusters.elimination import min_fill
 from gbp.clusters.scopes import family_scopes
 from gbp.errors import InputError, TooLargeError, listing
-from gbp.limits import MEMORY_VARIABLE, memory_budget, require_memory
+from gbp.limits import MEMORY_VARIABLE, exact_advice, memory_budget, require_memory
 from gbp.models.factors import Factors, Families
 from gbp.propagation.exact import adjoint, downward, lanes, upward
 from gbp.propagation.exact.layout import lay_out, most_open
@@ -19,7 +19,6 @@ from gbp.propagation.solution import Solution
 DELAYS = 12
 """The most times that one pass is planned again, to avoid steep conditionals."""
 
-_ADVICE = 'use the loopy approximation (--method loopy, or method="loopy")'
 LOG_ROOT_2PI = math.log(2 * math.pi) / 2
 _NO_RECORD = upward.Record(np.empty(0), np.empty((0, 1, 1)), np.empty((0, 5)), np.empty((0, 4)))
 
@@ -48,7 +47,8 @@ class ExactPass:
         n, p = families.observed.shape
         self.tree = tree = _clique_tree(families, order) if tree is None else tree
         self.k = int(tree.cliques.sizes.max())
-        require_memory(80 * p * len(tree.cliques.nodes), "the clique tree", _ADVICE)
+        self._advice = exact_advice(self.k > 3)  # no cluster graph has smaller clusters
+        require_memory(80 * p * len(tree.cliques.nodes), "the clique tree", self._advice)
         self.layout = lay_out(families, tree)
         self._sizes, own = np.diff(self.layout.ptr), self.layout.own
         self.widest, self._variables = int(self._sizes.max()), int(own.sum())
@@ -76,7 +76,8 @@ class ExactPass:
 
     def _require(self, numbers: int, what: str) -> None:
         if numbers > 2**19:  # asking for the budget takes longer than a small pass
-            require_memory(8 * numbers, f"{what}, with cliques of up to {self.k:,} nodes,", _ADVICE)
+            what = f"{what}, with cliques of up to {self.k:,} nodes,"
+            require_memory(8 * numbers, what, self._advice)
 
     def _new_work(self, columns: int) -> upward.Work:
         n, p = self.families.observed.shape
@@ -120,7 +121,7 @@ def _clique_tree(families: Families, order: Ints | None) -> CliqueTree:
         if elimination is None:
             raise TooLargeError(
                 f"the clique tree has a clique of more than {most:,} nodes, which would not "
-                f"fit in memory: {_ADVICE}, or raise the limit with {MEMORY_VARIABLE}"
+                f"fit in memory: {exact_advice(True)}, or raise the limit with {MEMORY_VARIABLE}"
             )
         order = elimination.order
     return clique_tree(scopes, order[~families.observed[order].all(axis=1)])
