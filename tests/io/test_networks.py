@@ -132,6 +132,7 @@ def test_a_sampled_ancestor_gets_a_tip():
         ("#NEXUS\nbegin taxa; end;", "no tree or network"),
         ("#NEXUS\nbegin trees; translate 1 A 2 B; tree t = (1,2);", "TRANSLATE"),
         (ADMIXTOOLS.replace("3.5", "-3.5"), "line 7: the edge above Dacelo_tardus has a negative"),
+        (ADMIXTOOLS.replace("3.5", "x"), r"is 'x', expected a finite number \(read as ADMIX"),
         (ADMIXTOOLS.replace("admix", "edge"), "type must be admix"),
         (QPGRAPH.replace("admix", "mixad"), "line 15: found 'mixad"),
         (DOT[:-3], "the file ends"),

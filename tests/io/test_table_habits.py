@@ -68,7 +68,13 @@ HABITS = {
     "extra field after parts": "\n".join(["Genus,Species,wing,bill", *(f"{r},0.5" for r in SPLIT)]),
     **{
         f"units {units}": CSV.replace("bill\n", f"bill\n{units}\n")
-        for units in [",mm,furlongs", "units,log10(g),-", "(text),(cm),[1/s]", "Latin,cm2,mg/L"]
+        for units in [
+            ",mm,furlongs",
+            ",-,-",
+            "units,log10(g),-",
+            "(text),(cm),[1/s]",
+            "Latin,cm2,mg/L",
+        ]
     },
     "units between spaces": CSV.replace("bill\n", "bill\n,(cm),g\n").replace(",", "  "),
     "units under row names": CSV.replace("taxon,wing,bill", ",wing,bill\nunits,mm,mm"),
@@ -186,7 +192,8 @@ def test_the_command_takes_codes(tmp_path, capsys):
 )
 def test_a_header_that_a_spreadsheet_shifted(text, network, tmp_path):
     with pytest.warns(InputWarning, match="moved one column to the right"):
-        assert read_traits(write(tmp_path, text), network).to_dict() == COLUMNS
+        traits = read_traits(write(tmp_path, text), network)
+    assert match_traits(network, traits).to_dict(network) == COLUMNS
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,7 @@ def read(file: Document) -> EdgeList:
         kinds = [kind.lower() for kind in words("type")]
     if "weight" in column:
         above = [f"the edge above {child}" for child in children]
-        weights = to_numbers(table, [column["weight"]], above)[:, 0].tolist()
+        weights = to_numbers(table, [column["weight"]], above, are_traits=False)[:, 0].tolist()
 
     edges = []
     for row, (parent, child, kind, weight) in enumerate(

@@ -48,8 +48,13 @@ def is_all_text(table: Table, column: int) -> bool:
     return not any(map(_marks_of, distinct)) and not all(map(is_missing, distinct))
 
 
-def to_numbers(table: Table, columns: Sequence[int], taxa: Sequence[str]) -> Floats:
-    """(rows, columns) the values of some columns, NaN where one is missing."""
+def to_numbers(
+    table: Table, columns: Sequence[int], taxa: Sequence[str], *, are_traits: bool = True
+) -> Floats:
+    """(rows, columns) the values of some columns, NaN where one is missing.
+
+    If they `are_traits`, an error names the options for trait tables.
+    """
     decimal = table.decimal or _decimal_mark(table, columns)
     values = np.empty((len(taxa), len(columns)))
     for j, column in enumerate(columns):
@@ -59,13 +64,15 @@ def to_numbers(table: Table, columns: Sequence[int], taxa: Sequence[str]) -> Flo
         values[:, j] = cells if isinstance(cells, np.ndarray) else _convert(cells, decimal)
         if len(bad := np.flatnonzero(np.isinf(values[:, j]))):
             row = int(bad[0])
+            found = f"{table.heading(column)} of {taxa[row]} is {excerpt(str(cells[row]))}"
+            if not are_traits:
+                raise table.error(f"{found}, expected a finite number", row)
             fault = "expected a finite number or NA (--missing declares other codes)"
             if isinstance(cells[row], Uncomputed):
                 fault = (
                     "a formula that was never computed; recalculate the workbook in a spreadsheet "
                     "program and save it"
                 )
-            found = f"{table.heading(column)} of {taxa[row]} is {excerpt(str(cells[row]))}"
             raise table.error(f"{found}, {fault}; {_NOT_A_TRAIT}", row)
     values[np.isin(values, table.missing.numbers)] = np.nan
     return values

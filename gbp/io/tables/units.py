@@ -23,6 +23,8 @@ def is_units(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
     if not below or any(map(looks_like_number, row)):
         return False
     cells = [cell.strip() for cell in row]
+    if set(cells) == {"", "-"}:  # traits that have no unit
+        return True
     above_numbers: list[str] = []
     others: list[str] = []
     for j, cell in enumerate(cells):
