@@ -156,7 +156,8 @@ def _check_arrays(graph: _Graph) -> None:
 
 def _topological_order(graph: _Graph) -> Ints:
     """The nodes, parents first: as given if they are so already, and otherwise depth first."""
-    n_nodes, n_parents = len(graph.labels), graph.count(graph.child)
+    n_nodes = len(graph.labels)
+    n_parents = graph.count(graph.child)
     roots = np.flatnonzero(n_parents == 0).tolist()
     if len(roots) > 1:
         shown = listing(map(graph.name, roots), len(roots))
@@ -165,8 +166,11 @@ def _topological_order(graph: _Graph) -> Ints:
         return np.arange(n_nodes)
 
     offsets, edges = group(graph.parent, n_nodes)
-    ptr, children, waiting = offsets.tolist(), graph.child[edges].tolist(), n_parents.tolist()
-    order, ready = [], roots
+    ptr = offsets.tolist()
+    children = graph.child[edges].tolist()
+    waiting = n_parents.tolist()
+    order = []
+    ready = roots
     while ready:
         order.append(u := ready.pop())
         for v in reversed(children[ptr[u] : ptr[u + 1]]):
@@ -246,7 +250,8 @@ def _nonnegative_lengths(graph: _Graph, order: Ints, clip: bool) -> Floats:
 
 def _completed_gammas(graph: _Graph, rescale: bool) -> Floats:
     """The gammas with each lone absent one filled in, and each node's summing to one."""
-    child, absent = graph.child, np.isnan(graph.gamma)
+    child = graph.child
+    absent = np.isnan(graph.gamma)
     n_absent = graph.count(child[absent])[child]
     total = graph.count(child, np.where(absent, 0.0, graph.gamma))[child]
     excess = np.where(n_absent > 0, np.maximum(total - 1, 0), np.abs(total - 1))

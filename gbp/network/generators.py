@@ -93,7 +93,8 @@ def random_network(tips: int, hybrids: int, seed: int = 0, level: int | None = N
     child = np.lexsort((-age, edge))[1:]
     starts_edge = np.diff(edge[child], prepend=0) > 0
     above = np.where(starts_edge, parent[edge[child]], np.roll(child, 1))
-    hybrid, minor = n + np.arange(hybrids), rng.uniform(*_GAMMA_RANGE, hybrids)
+    hybrid = n + np.arange(hybrids)
+    minor = rng.uniform(*_GAMMA_RANGE, hybrids)
     gamma = np.ones(len(age))
     gamma[hybrid] -= minor
 
@@ -146,7 +147,8 @@ def random_arg(tips: int, hybrids: int, seed: int = 0) -> Network:
     )
     age = np.concatenate([np.cumsum(rng.exponential(1 / lineages))[::-1], np.zeros(tips)])
     by_child = np.argsort(child, kind="stable")
-    parent, child = parent[by_child], child[by_child]
+    parent = parent[by_child]
+    child = child[by_child]
     first = np.flatnonzero(np.diff(child) == 0)
     gamma = np.ones(len(child))
     gamma[first] = rng.uniform(*_GAMMA_RANGE, hybrids)
@@ -163,10 +165,12 @@ def _trace_lineages(
     `below` starts with the tips and holds the node at the foot of each lineage. An event takes
     lineage `one`, and if it is a merge, lineage `other` of those that remain.
     """
-    count, edge = tips, 0
+    count = tips
+    edge = 0
     for event in range(len(splits)):
         node = len(splits) - 1 - event
-        parent[edge], child[edge] = node, below[one[event]]
+        parent[edge] = node
+        child[edge] = below[one[event]]
         edge += 1
         if splits[event]:
             below[one[event]] = below[count] = node
@@ -174,7 +178,8 @@ def _trace_lineages(
         else:
             count -= 1
             below[one[event]] = below[count]
-            parent[edge], child[edge] = node, below[other[event]]
+            parent[edge] = node
+            child[edge] = below[other[event]]
             edge += 1
             below[other[event]] = node
 
@@ -189,14 +194,16 @@ def _yule(tips: int, rng: np.random.Generator) -> tuple[Ints, Ints, Floats]:
     parent, right = np.zeros((2, 2 * tips - 1), dtype=np.int64)
     quantile = np.zeros(2 * tips - 1)
     quantile[0] = 1
-    node, size = np.array([0]), np.array([tips])
+    node = np.array([0])
+    size = np.array([tips])
     while len(node):
         left = rng.integers(1, size)
         right[node] = node + 2 * left
         children = np.column_stack([node + 1, right[node]]).ravel()
         parent[children] = np.repeat(node, 2)
         size = np.column_stack([left, size - left]).ravel()
-        node, size = children[size > 1], size[size > 1]
+        node = children[size > 1]
+        size = size[size > 1]
         quantile[node] = quantile[parent[node]] * rng.random(len(node)) ** (1 / (size - 1))
     return parent, right, -np.log1p(-quantile * (1 - 1 / tips))
 

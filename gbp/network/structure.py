@@ -43,7 +43,8 @@ def _level(
     while v > 0 or head[0] >= 0:
         arc = head[v]
         if arc >= 0:
-            head[v], w = following[arc], ends[arc ^ 1]
+            head[v] = following[arc]
+            w = ends[arc ^ 1]
             if depth[w] < 0:
                 depth[w] = low[w] = depth[v] + 1
                 entry[w], cycles[w], v = arc, 0, w

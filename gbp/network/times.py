@@ -29,8 +29,10 @@ def node_times(network: Network, needed_by: str) -> Floats:
     """Each node's time after the root. Raises `InputError` if paths to a node disagree."""
     time = mean_depths(network)
     if len(network.hybrids):
-        arrival, starts = time[network.parent] + network.length, network.parent_ptr[1:-1]
-        first, last = np.minimum.reduceat(arrival, starts), np.maximum.reduceat(arrival, starts)
+        arrival = time[network.parent] + network.length
+        starts = network.parent_ptr[1:-1]
+        first = np.minimum.reduceat(arrival, starts)
+        last = np.maximum.reduceat(arrival, starts)
         if len(bad := np.flatnonzero(last - first > TIME_TOLERANCE * time.max())):
             raise network.error(
                 f"{needed_by} needs node times, but the network is not time-consistent: paths "

@@ -18,12 +18,14 @@ def suppress_degree_two(network: Network) -> Network:
     """
     n_children = np.bincount(network.parent, minlength=network.n_nodes)
     passing = (np.diff(network.parent_ptr) == 1) & (n_children == 1)
-    parent, length = network.parent.copy(), network.length.copy()
+    parent = network.parent.copy()
+    length = network.length.copy()
     for edge in np.flatnonzero(passing[parent]).tolist():  # upper edges come first
         upper = network.parent_ptr[parent[edge]]
         parent[edge] = parent[upper]
         length[edge] += length[upper]
-    number, kept = np.cumsum(~passing) - 1, ~passing[network.child]
+    number = np.cumsum(~passing) - 1
+    kept = ~passing[network.child]
     joined = build_network(
         [network.labels[v] for v in np.flatnonzero(~passing).tolist()],
         number[parent[kept]],
@@ -37,7 +39,8 @@ def suppress_degree_two(network: Network) -> Network:
 
 def raise_zero_lengths(network: Network) -> Network:
     """Give each edge of length zero the smallest positive length in the network."""
-    zero, positive = network.length == 0, network.length[network.length > 0]
+    zero = network.length == 0
+    positive = network.length[network.length > 0]
     if not zero.any():
         return network
     if not len(positive):
@@ -58,7 +61,8 @@ def fill_lengths(network: Network, length: float) -> Network:
 
 def fill_gammas(network: Network) -> Network:
     """Share what is left of each hybrid's inheritance equally among its edges without a gamma."""
-    child, absent = network.child, np.isnan(network.gamma)
+    child = network.child
+    absent = np.isnan(network.gamma)
     left = np.maximum(1 - np.bincount(child, np.nan_to_num(network.gamma)), 0)
     gamma = network.gamma.copy()
     gamma[absent] = left[child[absent]] / np.bincount(child[absent])[child[absent]]

@@ -93,3 +93,8 @@ def test_one_of_several_matrices(tmp_path):
 def test_faults_are_named(blocks, message, tmp_path):
     with pytest.raises(InputError, match=message):
         read(tmp_path, blocks)
+
+
+def test_a_single_item_that_is_no_average_gets_a_warning(tmp_path):
+    with pytest.warns(InputWarning, match="each entry is a taxon's VARIANCE"):
+        assert read(tmp_path, block(form="ITEMS=VARIANCE")).to_dict() == EXPECTED

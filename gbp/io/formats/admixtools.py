@@ -35,7 +35,8 @@ def read(file: Document) -> EdgeList:
     def words(heading: str) -> list[str]:
         return [cell.strip() for cell in table.names(column[heading])]
 
-    parents, children = words("from"), words("to")
+    parents = words("from")
+    children = words("to")
     n_parents = Counter(children)
     kinds = ["admix" if n_parents[child] > 1 else "edge" for child in children]
     weights = [math.nan] * len(children)

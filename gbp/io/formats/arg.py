@@ -34,16 +34,19 @@ def _is_tszip(data: bytes) -> bool:
 def read(data: bytes, source: str) -> EdgeList:
     """Nodes are labelled by their ids, and a parent's gamma is its share of the edge spans."""
     tables = _load(data, source)
-    time, flags = tables.nodes.time, tables.nodes.flags
+    time = tables.nodes.time
+    flags = tables.nodes.flags
     n_nodes = len(time)
-    parent, child = tables.edges.parent.astype(np.int64), tables.edges.child.astype(np.int64)
+    parent = tables.edges.parent.astype(np.int64)
+    child = tables.edges.child.astype(np.int64)
     merged = _merge_pairs(flags, time, parent, child)
 
     # Rows with one parent and child are one edge. The two halves of a hybrid are two lineages,
     # so they keep an edge each, even to the same parent.
     keys, edge_of_row = np.unique(merged[parent] * n_nodes + child, return_inverse=True)
     span = np.bincount(edge_of_row, tables.edges.right - tables.edges.left)
-    parent, child = keys // n_nodes, merged[keys % n_nodes]
+    parent = keys // n_nodes
+    child = merged[keys % n_nodes]
     gamma = span / np.bincount(child, span)[child]
     length = time[parent] - time[child]
     _warn_of_meaning(tables, child, source)
@@ -62,7 +65,8 @@ def read(data: bytes, source: str) -> EdgeList:
     labels = np.where(np.isin(ids, ancestors), "", (ids % n_nodes).astype(str)).tolist()
     if len(roots):
         labels[-1] = "root"
-    return EdgeList(labels, *np.split(number, 2), length, gamma, format=NAME)
+    parent, child = np.split(number, 2)
+    return EdgeList(labels, parent, child, length, gamma, format=NAME)
 
 
 def _load(data: bytes, source: str) -> Any:

@@ -84,7 +84,10 @@ def _statements(file: Document) -> Iterator[tuple[list[str], dict[str, str] | No
     """
     start = _START.match(file.text)
     assert start
-    at, depth, line, counted = start.end(), 1, 1, 0
+    at = start.end()
+    depth = 1
+    line = 1
+    counted = 0
     while depth:
         if not (statement := _STATEMENT.match(file.text, at)):
             rest = file.text[at:].lstrip("; \t\r\n")
@@ -108,7 +111,8 @@ def _unquoted(name: str) -> str:
 def _numbers(attributes: dict[str, str], file: Document, place: str) -> tuple[float, float]:
     """The length and the gamma of an edge."""
     if attributes.keys() & {"length", "gamma"}:
-        length, gamma = attributes.get("length", ""), attributes.get("gamma", "")
+        length = attributes.get("length", "")
+        gamma = attributes.get("gamma", "")
         return number_at(length, "length", file, place), number_at(gamma, "gamma", file, place)
     label = attributes.get("label", "").strip()
     if label.endswith("%") or attributes.get("style") == "dotted":

@@ -42,7 +42,9 @@ def newick_text(network: Network, *, tag_tips: bool) -> str:
         labels[v] = f"({name}:0)#{tag}"
         references[v] = f"#{tag}{HYBRID_TIP}"
     ptr, edge_order = (array.tolist() for array in network.child_edges)
-    child, length, gamma = network.child.tolist(), network.length.tolist(), network.gamma.tolist()
+    child = network.child.tolist()
+    length = network.length.tolist()
+    gamma = network.gamma.tolist()
     is_hybrid = (np.diff(network.parent_ptr) > 1).tolist()
     # A hybrid's children are written below its latest parent, which keeps parents first.
     by_parent = np.lexsort((network.parent, network.child))
@@ -85,7 +87,8 @@ def _tagged_labels(network: Network) -> list[str]:
     hybrids = network.hybrids.tolist()
     taken = {label.rpartition("#")[2] for label in network.labels} if hybrids else set()
     fresh = (tag for i in count(1) if (tag := f"H{i}") not in taken)
-    ptr, used = network.child_edges[0], set()
+    ptr = network.child_edges[0]
+    used = set()
     for v in hybrids:
         if _TAG.fullmatch(labels[v]) and labels[v] not in used and ptr[v] < ptr[v + 1]:
             used.add(labels[v])

@@ -220,7 +220,8 @@ def _nodes(marks: np.ndarray) -> tuple[Ints, Ints]:
     """The node that each word belongs to, and each node's parent."""
     is_structure = marks != _COLON
     marks = marks[is_structure]
-    opens, closes = marks == _OPEN, marks == _CLOSE
+    opens = marks == _OPEN
+    closes = marks == _CLOSE
     started = np.cumsum(~closes) - 1  # every '(' and ',' starts a node
     # Sorted by depth, each '(' is followed by its own commas and its ')'.
     depth = np.cumsum(opens.view(np.int8) - closes) + closes

@@ -31,7 +31,8 @@ def read(file: Document, missing: MissingCodes = NO_CODES) -> Table:
     """The table in a text file."""
     text = file.text
     if declared := _DECLARED.match(text):
-        separator, text = declared[1], text[declared.end() - 1 :]
+        separator = declared[1]
+        text = text[declared.end() - 1 :]
     else:
         sample = _sample(text)
         separator = max(_SEPARATORS, key=lambda s: _score(sample, s, missing))
@@ -78,7 +79,8 @@ def _parse(text: str, separator: str) -> tuple[Rows, list[int], str]:
         text = re.sub(padding, r"\1", text, flags=re.M)
     stream = StringIO(text, newline="")
     reader = csv.reader(stream, delimiter=separator, skipinitialspace=True, strict=True)
-    rows, lines = [], []
+    rows = []
+    lines = []
     try:
         with _fields_of_up_to(len(text)):
             for row in reader:
@@ -124,7 +126,8 @@ def _words(line: str) -> list[str]:
 
 def _score(sample: str, separator: str, missing: MissingCodes) -> float:
     """How many rows of data a separator gives, and whether it gives them a header."""
-    score, above = 0.0, set[int]()
+    score = 0.0
+    above = set[int]()
     for row in _split(sample, separator)[0][:SAMPLE_ROWS]:
         if is_data(missing.masked(row)):
             if not score:

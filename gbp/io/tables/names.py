@@ -13,7 +13,8 @@ from gbp.arrays import Ints
 from gbp.io.files import WINDOWS_1252
 from gbp.network import Network
 
-NO_TIP, SEVERAL_TIPS = -1, -2
+NO_TIP = -1
+SEVERAL_TIPS = -2
 
 _SPACES = re.compile(r"[\s_]+")
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff\xad]")
@@ -85,7 +86,8 @@ class TipFinder:
 
     def nearest(self, name: str) -> str:
         """The taxon most like a name. Of many, only those that share a part of it compete."""
-        key, taxa = loose(name)[:100], self.network.taxa
+        key = loose(name)[:100]
+        taxa = self.network.taxa
         forms = {loose(taxon)[:100]: taxon for taxon in taxa} if len(taxa) <= _MOST_COMPARED else {}
         if not forms:
             pool = [form for form, tip in self._loose.items() if tip >= 0]

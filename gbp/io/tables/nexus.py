@@ -178,6 +178,9 @@ def _values(block: Block, columns: list[list[str]]) -> list[list[str]]:
             raise block.error("the ITEMS of this MATRIX include no AVERAGE or MEDIAN", "format")
         message = f"read the {items[chosen].upper()} of each entry, and ignored its other ITEMS"
         warn(placed(message, block.file.source))
+    elif items[0] not in (*_CENTRES, "states"):
+        message = f"each entry is a taxon's {items[0].upper()}, and was read as its trait value"
+        warn(placed(message, block.file.source))
 
     def value(entry: str) -> str:
         if not entry.startswith("("):

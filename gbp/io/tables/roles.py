@@ -107,7 +107,8 @@ def _tips(table: Table, columns: Columns, finder: TipFinder, most: int | None) -
 
 def _likeness(table: Table, column: int) -> tuple[bool, float, bool]:
     """How much a column looks like taxa, without the tips to go by."""
-    heading, cells = table.header[column], table.names(column, _SAMPLE_ROWS)
+    heading = table.header[column]
+    cells = table.names(column, _SAMPLE_ROWS)
     texts = {cell for cell in cells if not _is_value(cell)}
     is_named = is_taxon_heading(heading)
     variety = len(texts) / max(len(cells), 1)

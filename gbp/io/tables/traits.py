@@ -47,7 +47,8 @@ class Traits:
     source: str = ""
 
     def __post_init__(self) -> None:
-        taxa, names = _texts(self.taxa), _texts(self.names)
+        taxa = _texts(self.taxa)
+        names = _texts(self.names)
         try:
             values = np.array(self.values, dtype=float, order="C")
         except (TypeError, ValueError, OverflowError) as error:
@@ -181,7 +182,8 @@ def read_traits(
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark is {decimal!r}, expected '.' or ','")
     codes = NO_CODES.including(missing)
-    data, source = read_bytes(path), os.fspath(path)
+    data = read_bytes(path)
+    source = os.fspath(path)
     with _without_collection():
         if workbook.recognises(data):
             table = workbook.read(data, source, sheet, codes)
