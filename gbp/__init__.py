@@ -1,5 +1,6 @@
 """Gaussian belief propagation for trait evolution on phylogenetic networks."""
 
+from gbp import reference as reference
 from gbp.errors import ConvergenceError, InputError, InputWarning
 from gbp.inference.ancestral import Ancestral, ancestral
 from gbp.inference.calibration import Calibration, beliefs, calibrate

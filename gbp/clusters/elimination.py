@@ -1,6 +1,5 @@
 """Elimination orders by the min-fill heuristic (Koller and Friedman 2009, section 9.4.3)."""
 
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -194,27 +193,3 @@ def _bit_sets(node: Ints, pool: Ints, rest: Ints) -> greedy.Words:
     rows = np.zeros((m, -(-m // 64)), dtype=np.uint64)
     np.bitwise_or.at(rows, (row, column >> 6), np.uint64(1) << (column & 63).astype(np.uint64))
     return rows
-
-
-def min_fill_twin(scopes: Scopes, n: int) -> Elimination:
-    """The readable twin of ``min_fill(scopes, n, tries=1)``, for small graphs.
-
-    Of the nodes of least fill it takes the last. `min_fill` does too, once it has taken the leaves.
-    """
-    import networkx as nx
-
-    graph = nx.empty_graph(n)
-    for scope in scopes.lists():
-        graph.add_edges_from(combinations(scope, 2))
-
-    def fill(v: int) -> int:
-        return sum(not graph.has_edge(a, b) for a, b in combinations(graph[v], 2))
-
-    order, width = [], 0
-    while graph:
-        v = min(graph, key=lambda v: (fill(v), -v))
-        order.append(v)
-        width = max(width, len(graph[v]) + 1)
-        graph.add_edges_from(combinations(graph[v], 2))
-        graph.remove_node(v)
-    return Elimination(np.array(order, dtype=np.int64), width)

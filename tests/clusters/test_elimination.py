@@ -4,8 +4,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from gbp import reference
 from gbp.clusters import elimination, min_fill
-from gbp.clusters.elimination import min_fill_twin
 from gbp.clusters.minors import proves_wider
 from gbp.network.generators import random_arg, random_network, random_tree
 from tests.clusters.graphs import as_scopes, families, random_scopes
@@ -45,12 +45,13 @@ def test_every_step_takes_a_node_of_least_fill(seed):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_equals_its_twin(seed):
+def test_equals_the_reference(seed):
     # A ring through all the nodes leaves no leaf, so the two break every tie alike.
     chords = nx.gnm_random_graph(40, 40, seed=seed).edges
     scopes = as_scopes([*chords, *nx.cycle_graph(40).edges])
-    ours, twin = min_fill(scopes, 40, tries=1), min_fill_twin(scopes, 40)
-    assert (ours.order.tolist(), ours.width) == (twin.order.tolist(), twin.width)
+    ours = min_fill(scopes, 40, tries=1)
+    assert ours.order.tolist() == reference.min_fill([*map(set, scopes.lists())])
+    assert ours.width == max(clique_sizes(scopes, 40, ours.order))
 
 
 def test_fill_is_right_beside_hubs():

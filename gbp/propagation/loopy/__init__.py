@@ -1,7 +1,8 @@
-"""Loopy belief propagation in canonical form: the compiled pass, and its twin in plain NumPy."""
+"""Loopy belief propagation in canonical form, compiled. `gbp.reference` is its plain version."""
 
+from gbp.propagation.loopy.beliefs import Beliefs
 from gbp.propagation.loopy.engine import LoopyPass
 from gbp.propagation.loopy.solution import LoopySolution
-from gbp.propagation.loopy.twin import Belief, Beliefs
+from gbp.reference import Belief
 
 __all__ = ["Belief", "Beliefs", "LoopyPass", "LoopySolution"]

@@ -11,11 +11,11 @@ from gbp.clusters import ClusterGraph, Scopes, build_graph, default_k, family_sc
 from gbp.errors import InputError, warn
 from gbp.models.factors import Factors, Families
 from gbp.propagation.loopy import paper, robust
+from gbp.propagation.loopy.beliefs import Beliefs
 from gbp.propagation.loopy.plan import Plan
 from gbp.propagation.loopy.rows import Rows
 from gbp.propagation.loopy.solution import LoopySolution
 from gbp.propagation.loopy.state import State
-from gbp.propagation.loopy.twin import Beliefs
 
 TINY = 2.0**-30
 """In the robust mode, a row with this fraction of a typical variance is substituted."""
