@@ -1,6 +1,6 @@
 """Gaussian belief propagation for trait evolution on phylogenetic networks."""
 
-from gbp import reference as reference
+from gbp import reference
 from gbp.errors import ConvergenceError, InputError, InputWarning
 from gbp.inference.ancestral import Ancestral, ancestral
 from gbp.inference.calibration import Calibration, beliefs, calibrate
@@ -73,6 +73,7 @@ __all__ = [
     "random_tree",
     "read_network",
     "read_traits",
+    "reference",
     "simulate",
     "to_networkx",
     "write_network",
