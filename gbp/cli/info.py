@@ -55,7 +55,7 @@ def _cluster_graph(args: argparse.Namespace, network: Network) -> NamedClusterGr
     if isinstance(graph, str):
         return cluster_graph(network, graph, args.k, traits=args.traits)
     with inputs.about(args.graph):
-        return cluster_graph(network, k=args.k, clusters=graph)
+        return cluster_graph(network, graph, args.k)
 
 
 def _print_description(found: Description, graph: NamedClusterGraph | None) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 from gbp.clusters.build import GRAPH_KINDS
 from gbp.errors import InputError, TooLargeError, listing, warn
-from gbp.inference.cluster_graph import Graph, number_clusters
+from gbp.inference.cluster_graph import Graph, numbered
 from gbp.inference.observations import model_columns
 from gbp.io import TipData, match_traits, read_json, read_network, read_traits
 from gbp.models import Model, model_from_dict
@@ -77,20 +77,18 @@ def load_problem(args: argparse.Namespace) -> tuple[Network, TipData, Model | No
 
 
 def load_graph(args: argparse.Namespace, network: Network) -> Graph:
-    """A kind of cluster graph, or the clusters in a file: a list, or an object that has one."""
+    """A kind of cluster graph, or that in a file: bare clusters, or an object with edges too."""
     if args.graph is None or args.graph in GRAPH_KINDS:
         return args.graph or "joingraph"
     if not os.path.exists(args.graph):
         kinds = ", ".join(GRAPH_KINDS)
         raise InputError(f"--graph is {args.graph!r}, expected {kinds} or a JSON file of clusters")
-    clusters = read_json(args.graph)
-    if isinstance(clusters, dict):
-        clusters = clusters.get("clusters")
+    graph = read_json(args.graph)
     with about(args.graph):
-        if not isinstance(clusters, list):
+        if not isinstance(graph, list | dict):
             raise InputError('expected clusters of node names, such as [["A", "B"], ["B", "C"]]')
-        number_clusters(network, clusters)
-    return clusters
+        numbered(network, graph)
+    return graph
 
 
 def loopy_options(args: argparse.Namespace, network: Network) -> dict[str, Any]:

@@ -80,8 +80,8 @@ def add_graph(parser: argparse.ArgumentParser, title: str, *, mode: bool = True)
     add(
         "--graph",
         metavar="G",
-        help="joingraph (the default), bethe, ltrip, cliquetree, or a JSON file that lists "
-        "clusters, each as a list of node names",
+        help="joingraph (the default), bethe, ltrip, cliquetree, or a JSON file of "
+        "clusters of node names, alone or with their edges and sepsets as info --json prints them",
     )
     add("-k", type=at_least(1), help="the most nodes in a cluster (default: the paper's rule)")
     if mode:

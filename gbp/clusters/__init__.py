@@ -10,7 +10,7 @@ from gbp.clusters.joingraph import clique_tree_graph, join_graph
 from gbp.clusters.ltrip import ltrip_graph
 from gbp.clusters.rule import default_k
 from gbp.clusters.schedule import Schedule, spanning_trees
-from gbp.clusters.scopes import Scopes, family_scopes
+from gbp.clusters.scopes import Scopes, as_scopes, family_scopes
 
 __all__ = [
     "GRAPH_KINDS",
@@ -18,6 +18,7 @@ __all__ = [
     "Elimination",
     "Schedule",
     "Scopes",
+    "as_scopes",
     "bethe_graph",
     "build_graph",
     "check_graph",

@@ -1,10 +1,13 @@
 """What the builders of cluster graphs share."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gbp.arrays import Ints, group, owners, pointers
 from gbp.clusters.graph import ClusterGraph
 from gbp.clusters.scopes import Scopes
+from gbp.errors import InputError, listing
 from gbp.jit import lean_kernel
 
 
@@ -41,7 +44,8 @@ def assemble(clusters: Scopes, ends: Ints, labels: Scopes, home: Ints, n: int) -
     count = len(clusters.ptr) - 1
     if count == 0 and len(home):
         clusters = Scopes(np.zeros(2, dtype=np.int64), clusters.nodes)
-    low, high = np.minimum(ends[:, 0], ends[:, 1]), np.maximum(ends[:, 0], ends[:, 1])
+    low = np.minimum(ends[:, 0], ends[:, 1])
+    high = np.maximum(ends[:, 0], ends[:, 1])
     pairs, edge = np.unique(low * count + high, return_inverse=True)
     return ClusterGraph(
         sorted_sets(owners(clusters.ptr), clusters.nodes, len(clusters.ptr) - 1, n),
@@ -61,6 +65,21 @@ def first_superset(scopes: Scopes, clusters: Scopes, n: int) -> Ints:
     found = np.full(len(scopes.ptr) - 1, -1)
     _first_superset(*scopes, *clusters, *holders(clusters, n), np.full(n, -1), found)
     return found
+
+
+def assign_factors(
+    scopes: Scopes, clusters: Scopes, n: int, describe: Callable[[int], str]
+) -> Ints:
+    """As `first_superset`, but raise `InputError` unless the clusters are family preserving."""
+    home = first_superset(scopes, clusters, n)
+    if len(bare := np.flatnonzero((home < 0) & (scopes.sizes > 0))):
+        families = select(scopes, bare[:5]).lists()
+        shown = listing(("{" + ", ".join(map(describe, f)) + "}" for f in families), len(bare))
+        raise InputError(
+            f"no cluster contains the {'family' if len(bare) == 1 else 'families'} {shown}; "
+            "each node must share a cluster with all its parents"
+        )
+    return home
 
 
 def maximal_scopes(scopes: Scopes, n: int) -> tuple[Scopes, Ints]:
@@ -88,12 +107,14 @@ def _first_superset(
 ) -> None:
     """Search the clusters of each scope's rarest node. `mark` (n,) and `found` start at -1."""
     for f in range(len(found)):
-        first, last = 0, len(holder) + 1
+        first = 0
+        last = len(holder) + 1
         for i in range(ptr[f], ptr[f + 1]):
             v = nodes[i]
             mark[v] = f
             if holder_ptr[v + 1] - holder_ptr[v] < last - first:
-                first, last = holder_ptr[v], holder_ptr[v + 1]
+                first = holder_ptr[v]
+                last = holder_ptr[v + 1]
         if ptr[f] == ptr[f + 1]:
             continue
         for j in range(first, last):

@@ -18,7 +18,8 @@ def bethe_graph(scopes: Scopes, n: int) -> ClusterGraph:
     shared = np.bincount(families.nodes, minlength=n) > 1
     own_cluster = len(families.ptr) - 2 + np.cumsum(shared)
     joined = shared[families.nodes]
-    nodes, singles = families.nodes[joined], np.flatnonzero(shared)
+    nodes = families.nodes[joined]
+    singles = np.flatnonzero(shared)
     clusters = Scopes(
         pointers(np.concatenate([families.sizes, np.ones_like(singles)])),
         np.concatenate([families.nodes, singles]),

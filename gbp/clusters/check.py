@@ -26,7 +26,8 @@ def check_graph(graph: ClusterGraph, scopes: Scopes, describe: Callable[[int], s
     from scipy.sparse.csgraph import connected_components
 
     _check_arrays(graph, scopes)
-    clusters, sepsets = graph.clusters, graph.sepsets
+    clusters = graph.clusters
+    sepsets = graph.sepsets
     n = 1 + max(int(sets.nodes.max(initial=0)) for sets in (scopes, clusters, sepsets))
     # A place is a node in a cluster. Their keys increase, and a last one stops every search.
     places = np.append(owners(clusters.ptr) * n + clusters.nodes, len(clusters.ptr) * n)

@@ -17,6 +17,12 @@ class ClusterGraph:
         edges: (S, 2) the two clusters that each edge joins.
         sepsets: the nodes of each edge's sepset, in increasing order.
         home: (factors,) the cluster that each factor is assigned to.
+
+    Example:
+        >>> from gbp.clusters import as_scopes, build_graph
+        >>> graph = build_graph("cliquetree", as_scopes([{0}, {0, 1}, {0, 2}, {1, 2, 3}]), n=4)
+        >>> graph.clusters.lists(), graph.edges.tolist(), graph.sepsets.lists()
+        ([[1, 2, 3], [0, 1, 2]], [[0, 1]], [[1, 2]])
     """
 
     clusters: Scopes
@@ -28,3 +34,13 @@ class ClusterGraph:
     def k(self) -> int:
         """The size of the largest cluster."""
         return int(self.clusters.sizes.max(initial=0))
+
+    @property
+    def is_forest(self) -> bool:
+        """Whether it has no cycle, so that belief propagation on it is exact."""
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        count = len(self.clusters.sizes)
+        links = coo_array(([1] * len(self.edges), tuple(self.edges.T)), shape=(count, count))
+        return bool(len(self.edges) == count - connected_components(links, directed=False)[0])

@@ -65,15 +65,20 @@ def require_k(scopes: Scopes, k: int) -> None:
 
 def mini_bucket_graph(scopes: Scopes, order: Ints, k: int) -> ClusterGraph:
     """Join-graph structuring along a given order, with a k that holds every scope."""
-    n, n_factors, total = len(order), len(scopes.ptr) - 1, len(scopes.nodes)
+    n = len(order)
+    n_factors = len(scopes.ptr) - 1
+    total = len(scopes.nodes)
     rank = np.empty(n, dtype=np.int64)
     rank[order] = np.arange(n)
     # A node of a scope starts at most one mini-bucket. Each of those is a cluster, sends one edge
     # and adds one to a chain, at most.
     item = np.empty((n_factors + total, 4), dtype=np.int64)
-    item[:n_factors, START], item[:n_factors, SIZE] = scopes.ptr[:-1], scopes.sizes
-    cluster, link = np.empty((total, 2), dtype=np.int64), np.empty((2 * total, 4), dtype=np.int64)
-    room, n_clusters = total * (1 + min(k, 8)) + k, -1
+    item[:n_factors, START] = scopes.ptr[:-1]
+    item[:n_factors, SIZE] = scopes.sizes
+    cluster = np.empty((total, 2), dtype=np.int64)
+    link = np.empty((2 * total, 4), dtype=np.int64)
+    room = total * (1 + min(k, 8)) + k
+    n_clusters = -1
     while n_clusters < 0:
         require_memory(48 * room, "the cluster graph", "use a smaller k")
         pool = np.empty(room, dtype=np.int64)
@@ -113,24 +118,36 @@ def _split_buckets(
     start at -1. A row of `cluster` is (start, size) in `pool`, and a row of `link` is that of its
     sepset, then its two clusters. Returns -1 twice if `pool` is too short.
     """
-    n_items, n_filed, n_clusters, n_links = n_factors, 0, 0, 0
+    n_items = n_factors
+    n_filed = 0
+    n_clusters = 0
+    n_links = 0
     for v in range(len(head)):
         for i in range(n_filed, n_items):
             if item[i, SIZE] > 0:
                 bucket = len(head)
                 for at in range(item[i, START], item[i, START] + item[i, SIZE]):
                     bucket = min(bucket, pool[at])
-                item[i, NEXT], head[bucket] = head[bucket], i
-        n_filed, previous = n_items, -1
+                item[i, NEXT] = head[bucket]
+                head[bucket] = i
+        n_filed = n_items
+        previous = -1
 
         while head[v] >= 0:
             if used + k > len(pool):
                 return -1, -1
             # Start from the largest scope, then keep taking the one that shares most nodes.
-            pool[used], mark[v], size, taken, into = v, n_items, 1, -1, -1
+            pool[used] = v
+            mark[v] = n_items
+            size = 1
+            taken = -1
+            into = -1
             while True:
-                best, before_best, best_score = -1, -1, -1
-                i, before = head[v], -1
+                best = -1
+                before_best = -1
+                best_score = -1
+                i = head[v]
+                before = -1
                 for _ in range(_WINDOW):
                     if i < 0:
                         break
@@ -139,18 +156,23 @@ def _split_buckets(
                         new += mark[pool[at]] != n_items
                     score = new if taken < 0 else (item[i, SIZE] - new) * (k + 1) + k - new
                     if size + new <= k and score > best_score:
-                        best, before_best, best_score = i, before, score
-                    i, before = item[i, NEXT], i
+                        best = i
+                        before_best = before
+                        best_score = score
+                    before = i
+                    i = item[i, NEXT]
                 if best < 0:
                     break
                 if before_best < 0:
                     head[v] = item[best, NEXT]
                 else:
                     item[before_best, NEXT] = item[best, NEXT]
-                item[best, NEXT], taken = taken, best
+                item[best, NEXT] = taken
+                taken = best
                 for at in range(item[best, START], item[best, START] + item[best, SIZE]):
                     if mark[pool[at]] != n_items:
-                        mark[pool[at]], pool[used + size] = n_items, pool[at]
+                        mark[pool[at]] = n_items
+                        pool[used + size] = pool[at]
                         size += 1
 
             i = taken
@@ -159,22 +181,29 @@ def _split_buckets(
                     into = item[i, CLUSTER]
                 i = item[i, NEXT]
             if into < 0:
-                into, cluster[n_clusters, 0], cluster[n_clusters, 1] = n_clusters, used, size
+                into = n_clusters
+                cluster[n_clusters, 0] = used
+                cluster[n_clusters, 1] = size
                 n_clusters += 1
             i = taken
             while i >= 0:
                 if i < n_factors:
                     item[i, CLUSTER] = into
                 elif item[i, CLUSTER] != into:
-                    link[n_links, 0], link[n_links, 1] = item[i, START], item[i, SIZE]
-                    link[n_links, 2], link[n_links, 3] = item[i, CLUSTER], into
+                    link[n_links, 0] = item[i, START]
+                    link[n_links, 1] = item[i, SIZE]
+                    link[n_links, 2] = item[i, CLUSTER]
+                    link[n_links, 3] = into
                     n_links += 1
                 i = item[i, NEXT]
             if previous >= 0:
-                link[n_links, 0], link[n_links, 1] = used, 1
-                link[n_links, 2], link[n_links, 3] = previous, into
+                link[n_links, 0] = used
+                link[n_links, 1] = 1
+                link[n_links, 2] = previous
+                link[n_links, 3] = into
                 n_links += 1
-            item[n_items, START], item[n_items, SIZE] = used + 1, size - 1
+            item[n_items, START] = used + 1
+            item[n_items, SIZE] = size - 1
             item[n_items, CLUSTER] = previous = into
             n_items += 1
             used += size

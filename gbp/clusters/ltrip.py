@@ -5,18 +5,17 @@ from numbers import Integral
 
 import numpy as np
 
-from gbp.arrays import Bools, Ints, pointers
+from gbp.arrays import Bools, Ints
 from gbp.clusters.assemble import (
     assemble,
-    first_superset,
+    assign_factors,
     holders,
     maximal_scopes,
-    select,
     singletons,
 )
 from gbp.clusters.graph import ClusterGraph
-from gbp.clusters.scopes import Scopes
-from gbp.errors import InputError, listing
+from gbp.clusters.scopes import Scopes, as_scopes
+from gbp.errors import InputError
 from gbp.jit import lean_kernel
 
 # A node's tree costs the square of its number of clusters, so a hub's is made in blocks.
@@ -48,14 +47,7 @@ def ltrip_graph(
         clusters, home = maximal_scopes(scopes, n)
     else:
         clusters = _as_sets(clusters, np.bincount(scopes.nodes, minlength=n) > 0)
-        home = first_superset(scopes, clusters, n)
-        if len(bare := np.flatnonzero((home < 0) & (scopes.sizes > 0))):
-            families = select(scopes, bare[:5]).lists()
-            shown = listing(("{" + ", ".join(map(describe, f)) + "}" for f in families), len(bare))
-            raise InputError(
-                f"no cluster contains the {'family' if len(bare) == 1 else 'families'} {shown}; "
-                "each node must share a cluster with all its parents"
-            )
+        home = assign_factors(scopes, clusters, n, describe)
     layers = holders(clusters, n)
     nodes = np.repeat(np.arange(n), np.maximum(layers.sizes - 1, 0))
     ends = np.empty((len(nodes), 2), dtype=np.int64)
@@ -75,8 +67,7 @@ def _as_sets(clusters: Scopes | Iterable[Iterable[int]], in_scope: Bools) -> Sco
                     f"cluster {c} has {v!r}, expected a node from 0 to {len(in_scope) - 1}"
                 )
         sets.append({v for v in members if in_scope[v]})
-    sizes = np.array([len(members) for members in sets], dtype=np.int64)
-    return Scopes(pointers(sizes), np.array([v for s in sets for v in s], dtype=np.int64))
+    return as_scopes(sets)
 
 
 @lean_kernel
@@ -99,13 +90,15 @@ def _span_layers(
     n_links = 0
     for v in range(len(mark)):
         for first in range(holder_ptr[v], holder_ptr[v + 1] - 1, _BLOCK - 1):
-            m, heaviest = min(_BLOCK, holder_ptr[v + 1] - first), 0
+            m = min(_BLOCK, holder_ptr[v + 1] - first)
+            heaviest = 0
             for i in range(m):
                 a = holder[first + i]
                 for at in range(ptr[a], ptr[a + 1]):
                     mark[members[at]] = a
                 for j in range(i):
-                    b, shared = holder[first + j], 0
+                    b = holder[first + j]
+                    shared = 0
                     for at in range(ptr[b], ptr[b + 1]):
                         shared += mark[members[at]] == a
                     weight[i, j] = weight[j, i] = shared
@@ -119,10 +112,12 @@ def _span_layers(
             # pull[j] is the weight from j to nearest[j] in the tree, or -1 once j is in it.
             latest = 0
             for _ in range(m - 1):
-                pull[latest], best = -1, latest
+                pull[latest] = -1
+                best = latest
                 for j in range(m):
                     if 0 <= pull[j] < weight[latest, j] + bonus[latest] + bonus[j]:
-                        pull[j], nearest[j] = weight[latest, j] + bonus[latest] + bonus[j], latest
+                        pull[j] = weight[latest, j] + bonus[latest] + bonus[j]
+                        nearest[j] = latest
                     if pull[j] > pull[best]:
                         best = j
                 ends[n_links, 0] = holder[first + nearest[best]]

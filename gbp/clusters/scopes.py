@@ -1,5 +1,6 @@
 """Sets of nodes stored end to end: the scopes of factors, clusters or sepsets."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +20,16 @@ class Scopes(NamedTuple):
 
     def lists(self) -> list[list[int]]:
         """The sets as plain lists."""
-        nodes, ptr = self.nodes.tolist(), self.ptr.tolist()
+        nodes = self.nodes.tolist()
+        ptr = self.ptr.tolist()
         return [nodes[ptr[i] : ptr[i + 1]] for i in range(len(ptr) - 1)]
+
+
+def as_scopes(sets: Iterable[Iterable[int]]) -> Scopes:
+    """Sets of nodes, each in increasing order."""
+    lists = [sorted(set(nodes)) for nodes in sets]
+    sizes = np.array([len(nodes) for nodes in lists], dtype=np.int64)
+    return Scopes(pointers(sizes), np.array([v for nodes in lists for v in nodes], dtype=np.int64))
 
 
 def family_scopes(parent_ptr: Ints, parent: Ints) -> Scopes:

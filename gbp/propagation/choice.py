@@ -28,7 +28,7 @@ class Method:
     Attributes:
         name: "cliquetree" or "loopy".
         shortcut: whether the Kronecker shortcut may be taken.
-        graph, k, mode, warm_start, tolerance, max_iterations, history: as in `LoopyPass`.
+        graph, k, mode, warm_start, tolerance, max_iterations, history, schedule: as in `LoopyPass`.
     """
 
     name: str = "cliquetree"
@@ -40,6 +40,7 @@ class Method:
     tolerance: float | None = None
     max_iterations: int | None = None
     history: bool = False
+    schedule: Any = None
 
     def __post_init__(self) -> None:
         one_of(self.name, ("cliquetree", "loopy"), "method")
@@ -77,6 +78,7 @@ class Method:
             graph=self.graph,
             k=self.k,
             mode=self.mode,
+            schedule=self.schedule,
             tolerance=self.tolerance,
             max_iterations=self.max_iterations,
             warm_start=self.warm_start,

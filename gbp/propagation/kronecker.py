@@ -77,7 +77,14 @@ class KroneckerSolution(Solution):
     @property
     def diagnostics(self) -> Diagnostics:
         found = self._unit.diagnostics
-        return replace(found, energies=[self._for_all_traits(*each) for each in found.energies])
+        p = len(self._cholesky)
+        half_log_determinant = float(np.log(self._cholesky.diagonal()).sum())
+        return replace(
+            found,
+            energies=[self._for_all_traits(*each) for each in found.energies],
+            entropy=p * found.entropy + found.n_latent * half_log_determinant,  # Appendix B
+            n_latent=p * found.n_latent,
+        )
 
     def marginals(self) -> tuple[Floats, Floats]:
         means, variances = self._unit.marginals()

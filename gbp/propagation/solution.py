@@ -34,17 +34,21 @@ class Diagnostics:
     Attributes:
         k: the size of the largest cluster.
         iterations, messages: how many were made, for the slowest column.
-        mended: how often a message could not be computed.
+        infinite_messages: how often a message could not be computed.
         residuals: after each iteration, the quantity that the tolerance bounds.
         energies: after each iteration, the energy, if that was asked for.
+        entropy: the entropy term of the energy, or NaN if that is undefined.
+        n_latent: the number of variables that it is the entropy of.
     """
 
     k: int | None = None
     iterations: int = 0
     messages: int = 0
-    mended: int = 0
+    infinite_messages: int = 0
     residuals: Sequence[float] = ()
     energies: Sequence[Energy] = ()
+    entropy: float = np.nan
+    n_latent: int = 0
 
 
 class Solution(ABC):

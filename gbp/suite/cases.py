@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from gbp.errors import InputError, InputWarning, warn
+from gbp.inference.cluster_graph import numbered
 from gbp.io import parse_network, read_json, read_network
 from gbp.io.files import FilePath
 from gbp.models import model_from_dict
@@ -47,9 +48,10 @@ TASKS = {
 }
 _COMMON = ("id", "source", "note", "network", "network_index", "task", "expect", "rtol")
 _TYPES: dict[str, tuple[type | tuple[type, ...], str]] = {
-    **dict.fromkeys(("id", "network", "task", "model", "graph", "response"), (str, "text")),
+    **dict.fromkeys(("id", "network", "task", "model", "response"), (str, "text")),
     **dict.fromkeys(("traits", "params", "expect"), (dict, "an object")),
     **dict.fromkeys(("reml", "diagonal"), (bool, "true or false")),
+    "graph": ((str, dict, list), "a kind of graph, or its clusters"),
     "network_index": (int, "a whole number"),
     "predictors": ((list, str), "a list of names"),
 }
@@ -126,6 +128,8 @@ def parse_case(entry: Any, folder: FilePath = ".") -> Case:
     if "predictors" in arguments:
         arguments["predictors"] = _as_list(given["predictors"])
     network = _network(given["network"], given.get("network_index", 0), Path(folder))
+    if "graph" in arguments:
+        numbered(network, arguments["graph"])
     return Case(given["id"], given["task"], network, arguments, given["expect"], float(rtol))
 
 

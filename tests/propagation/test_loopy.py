@@ -1,4 +1,4 @@
-"""The loopy engine: against its twin, against the exact pass, and in its corners."""
+"""The loopy engine: against the reference, against the exact pass, and in its corners."""
 
 from dataclasses import replace
 
@@ -12,10 +12,7 @@ from gbp.inference.observations import observe
 from gbp.propagation.exact import ExactPass
 from gbp.propagation.loopy import LoopyPass, algebra
 from gbp.propagation.loopy.gmres import Gmres
-from gbp.propagation.loopy.messages import regularise
-from gbp.propagation.loopy.paper import PaperRun
 from gbp.propagation.loopy.robust import RobustRun
-from gbp.propagation.loopy.state import State
 from tests import zoo
 from tests.propagation.loopy_problems import engine_inputs, shortened, value
 from tests.support import EXACT
@@ -34,43 +31,17 @@ def zoo_inputs(name):
     return engine_inputs(zoo.NETWORK, zoo.data(params), gbp.model_from_dict(params))
 
 
-def assert_same_beliefs(run, twin):
-    beliefs = [*twin.clusters, *twin.sepsets.values()]
-    K = np.concatenate([belief.K[np.tril_indices(len(belief.h))] for belief in beliefs])
-    assert_allclose(run.state.K, K, atol=EXACT)
-    assert_allclose(run.h[0], np.concatenate([belief.h for belief in beliefs]), atol=EXACT)
-
-
-@pytest.mark.parametrize(
-    ("p", "graph", "k"), [(1, "bethe", 3), (1, "joingraph", 3), (2, "joingraph", 4)]
-)
-def test_kernels_match_the_twin_message_by_message(p, graph, k):
-    families, *inputs = arg_inputs(p)
-    engine = LoopyPass(families, graph=graph, k=k, mode="paper")
-    twin, run = engine.twin(*inputs), PaperRun(State(*engine._prepare(*inputs), paper=True))
-    x = np.random.default_rng(0).normal(size=families.observed.shape)
-    density = twin.log_density(x)
-    twin.regularise_all()
-    assert_same_beliefs(run, twin)
-    for arc, ends in zip(np.concatenate(run.plan.stages), twin.schedule, strict=True):
-        twin.send(*ends)
-        run.send(np.array([arc]))
-        assert_same_beliefs(run, twin)
-    assert twin.log_density(x) == pytest.approx(density, rel=EXACT)
-    assert run._evaluate()[0] == pytest.approx(twin.energy(), rel=EXACT)
-
-
 @pytest.mark.parametrize("p", [1, 2])
-def test_both_modes_and_the_twin_reach_the_same_energy(p):
+def test_both_modes_and_the_reference_reach_the_same_energy(p):
     families, *inputs = arg_inputs(p)
     robust = LoopyPass(families, k=3).solve(*inputs)
     engine = LoopyPass(families, k=3, mode="paper", tolerance=1e-10, max_iterations=500)
-    paper, twin = engine.solve(*inputs), engine.twin(*inputs)
-    twin.regularise_all()
+    paper, plain = engine.solve(*inputs), engine.beliefs(*inputs)
+    plain.regularise_all()
     for _ in range(paper.iterations):
-        twin.iterate()
+        plain.iterate()
     assert robust.converged and paper.converged and not robust.exact
-    assert_allclose([value(paper), twin.energy()], value(robust), rtol=EXACT)
+    assert_allclose([value(paper), plain.energy()], value(robust), rtol=EXACT)
     assert_allclose(paper.marginals()[1], robust.marginals()[1], atol=1e-7)
 
 
@@ -90,22 +61,22 @@ def test_large_beliefs_are_factored_by_lapack():
     families, *inputs = arg_inputs(algebra.LARGE // 3)
     loopy = LoopyPass(families, graph="cliquetree").solve(*inputs)
     assert value(loopy) == pytest.approx(value(ExactPass(families).solve(*inputs)), rel=EXACT)
-    state = loopy._state
-    largest = np.diff(state.layout.h_ptr).argmax()
-    assert state.plan.largest >= algebra.LARGE
-    last = state.layout.K_ptr[largest + 1] - 1
+    precisions = loopy.precisions
+    largest = np.diff(precisions.layout.h_ptr).argmax()
+    assert precisions.plan.largest >= algebra.LARGE
+    last = precisions.layout.K_ptr[largest + 1] - 1
     for spoilt in (0.0, np.nan, np.inf):
-        state.K[last] = spoilt
-        assert state.factorise() == largest
+        precisions.K[last] = spoilt
+        assert not precisions.factorise()
 
 
 def test_lapack_is_given_the_beliefs_that_the_kernel_leaves(monkeypatch):
     families, *inputs = arg_inputs(2)
-    state, sizes = LoopyPass(families, graph="cliquetree").solve(*inputs)._state, []
+    precisions, sizes = LoopyPass(families, graph="cliquetree").solve(*inputs).precisions, []
     monkeypatch.setattr(algebra, "LARGE", 4)
     monkeypatch.setattr(algebra, "cholesky_large", lambda size, K, L: sizes.append(size) or True)
-    state.factorise()
-    assert sizes == [size for size in np.diff(state.layout.h_ptr) if size >= 4] != []
+    precisions.factorise()
+    assert sizes == [size for size in np.diff(precisions.layout.h_ptr) if size >= 4] != []
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -178,16 +149,16 @@ def test_a_warm_start_saves_iterations(root):
     assert value(warm) == pytest.approx(value(cold), rel=EXACT)
 
 
-def test_mending_leaves_the_answer_unchanged():
+def test_infinite_messages_leave_the_answer_unchanged():
     families, *inputs = arg_inputs(2)
     engine = LoopyPass(families, k=3)
-    state = State(*engine._prepare(*inputs), paper=False)
-    run, plan = RobustRun(state), state.plan
+    plan, rows = engine.prepare(*inputs)
+    run = RobustRun(plan, rows)
     # A negative ridge keeps the density, but leaves senders that cannot be integrated.
-    regularise(plan.layout, plan.stages[0], -50 * plan.identity, run._unit, state.K)
-    mended = run.run(1e-8, 500, history=False)
-    assert mended.converged and mended.mended > 0
-    assert value(mended) == pytest.approx(value(engine.solve(*inputs)), rel=EXACT)
+    run.precisions.regularise(plan.sweep[0], -50 * plan.identity, 1 / rows.spread[plan.variables])
+    solution = run.run(1e-8, 500, history=False)
+    assert solution.converged and solution.tally.infinite_messages > 0
+    assert value(solution) == pytest.approx(value(engine.solve(*inputs)), rel=EXACT)
 
 
 @pytest.mark.parametrize("mode", ["robust", "paper"])

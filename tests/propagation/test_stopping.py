@@ -7,12 +7,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gbp
+from gbp.propagation.exact import exact_pass
 from gbp.propagation.loopy import LoopyPass, messages, robust
 from gbp.propagation.loopy.gmres import Gmres
-from gbp.propagation.loopy.means import MeanSolver
 from gbp.propagation.loopy.paper import PaperRun
+from gbp.propagation.loopy.precisions import Precisions
 from gbp.propagation.loopy.robust import RobustRun
-from gbp.propagation.loopy.state import State
 from tests.propagation.loopy_problems import engine_inputs
 from tests.support import EXACT
 
@@ -33,7 +33,7 @@ def plan(p=1, graph="joingraph", k=3, mode="robust", size=1.0, network=ARG, **op
 
 def start(p, graph, k, mode):
     engine, inputs = plan(p, graph, k, mode)
-    return State(*engine._prepare(*inputs), paper=mode == "paper")
+    return Precisions(*engine.prepare(*inputs))
 
 
 def precision(state, belief):
@@ -51,11 +51,11 @@ def positions(state, arc):
     """The sender's variables that a message keeps, and those that it integrates out."""
     layout = state.layout
     size = len(precision(state, layout.n_clusters + arc // 2))
-    return np.split(layout.place[slice(*layout.place_ptr[arc : arc + 2])], [size])
+    return np.split(layout.in_belief[slice(*layout.arc_ptr[arc : arc + 2])], [size])
 
 
 @each_shape
-def test_a_robust_message_reports_its_largest_change_relative_to_the_diagonal(p, graph, k):
+def test_a_message_reports_its_largest_change_relative_to_the_diagonal(p, graph, k):
     state, rng = start(p, graph, k, "robust"), np.random.default_rng(0)
     for arc in np.tile(np.arange(len(state.layout.ends)), 3):
         sender, sepset = state.layout.ends[arc], state.layout.n_clusters + arc // 2
@@ -90,20 +90,24 @@ def test_an_infinite_message_is_not_sent_and_changes_nothing(p, graph, k, entry)
 @pytest.mark.parametrize("size", [0.0, 100.0], ids=["precisions", "potentials"])
 def test_the_papers_residual_is_the_authors_norm_of_each_last_change(p, graph, k, size):
     engine, inputs = plan(p, graph, k, "paper", size)
-    run, twin = PaperRun(State(*engine._prepare(*inputs), paper=True)), engine.twin(*inputs)
+    run, plain = PaperRun(*engine.prepare(*inputs)), engine.beliefs(*inputs)
     result, want = run.run(1e-300, 1, history=False), np.zeros(run.change.shape[1])
-    twin.regularise_all()
-    sent = len(twin.sepsets)
-    for arc, ends in zip(np.concatenate(run.plan.stages), twin.schedule, strict=True):
-        old = twin.sepsets[min(ends), max(ends)]
-        new, sent = twin.send(*ends), sent + 1
+    plain.regularise_all()
+    sent = len(plain.sepsets)
+    for arc, ends in zip(np.concatenate(run.precisions.plan.stages), plain.schedule, strict=True):
+        old = plain.sepsets[min(ends), max(ends)]
+        new, sent = plain.send(*ends), sent + 1
         if d := len(new.h):
             want[arc] = max(np.abs(new.K - old.K).max() / d, np.abs(new.h - old.h).max() / d**0.5)
     assert_allclose(run.change[0], want, rtol=EXACT, atol=EXACT)
-    assert result.residual_history == pytest.approx([want.max()], rel=EXACT)
-    assert (result.messages, result.mended, result.iterations) == (sent, 0, 1)
+    assert result.tally.residuals == pytest.approx([want.max()], rel=EXACT)
+    assert (result.tally.messages, result.tally.infinite_messages, result.iterations) == (
+        sent,
+        0,
+        1,
+    )
     assert result.calibrated_at.tolist() == [0]
-    assert result.column_energies == pytest.approx([twin.energy()], rel=EXACT)
+    assert result.column_energies == pytest.approx([plain.energy()], rel=EXACT)
 
 
 @pytest.mark.parametrize("graph", ["bethe", "cliquetree"])
@@ -121,9 +125,9 @@ def test_the_robust_mode_counts_the_messages_that_it_passes(graph, monkeypatch):
     for name in "pass_precisions", "pass_potentials":
         monkeypatch.setattr(messages, name, counting(getattr(messages, name)))
     solution = engine.solve(*inputs)
-    assert solution.messages == watched.messages == sum(passed) > 0
-    assert solution.residual_history == watched.residual_history
-    assert (solution.mended, solution.energy_history) == (0, [])
+    assert solution.tally.messages == watched.tally.messages == sum(passed) > 0
+    assert solution.tally.residuals == watched.tally.residuals
+    assert (solution.tally.infinite_messages, solution.tally.energies) == (0, [])
     assert not solution.exact or solution.iterations == 2  # one for precisions, one for means
 
 
@@ -134,7 +138,7 @@ def test_the_robust_mode_stops_at_its_tolerance_and_at_its_limit():
 
     loose, tight = solve(tolerance=1e-3), solve(tolerance=1e-9)
     assert loose.converged and tight.converged and loose.iterations < tight.iterations
-    assert loose.residual_history[-1] <= 1e-3 and tight.residual_history[-1] <= 1e-9
+    assert loose.tally.residuals[-1] <= 1e-3 and tight.tally.residuals[-1] <= 1e-9
     assert solve(tolerance=1e-9, max_iterations=tight.iterations).converged
     short = solve(tolerance=1e-9, max_iterations=tight.iterations - 3)
     assert (short.converged, short.iterations) == (False, tight.iterations - 3)
@@ -152,25 +156,20 @@ def test_a_run_that_converges_is_not_followed_by_another(monkeypatch):
 def test_the_typical_spread_is_the_root_of_the_mean_conditional_variance():
     engine, (factors, values) = plan(2)
     want = np.sqrt(np.mean(np.linalg.cholesky(factors.V[1:]).diagonal(0, 1, 2) ** 2, axis=0))
-    assert_allclose(engine._prepare(factors, values)[1].spread[-2:], want, rtol=EXACT)
+    assert_allclose(engine.prepare(factors, values)[1].spread[-2:], want, rtol=EXACT)
 
 
-def test_mending_adds_a_multiple_of_the_typical_precision():
-    state = start(2, "joingraph", 3, "robust")
-    run, sepset = RobustRun(state), state.layout.n_clusters
-    before = precision(state, sepset)
-    run._mend(state.layout.ends[0], 4.0)
-    variables = state.plan.variables[slice(*state.layout.h_ptr[sepset : sepset + 2])]
-    want = np.diag((4 / state.rows.spread[variables]) ** 2)
-    assert_allclose(precision(state, sepset) - before, want, atol=EXACT)
-
-
-def test_stiffness_is_the_largest_ratio_of_a_diagonal_entry_to_its_pivot():
-    state = start(2, "joingraph", 3, "robust")
-    assert RobustRun(state).run(1e-3, 100, history=False).converged
-    beliefs = [precision(state, i) for i in range(len(state.layout.h_ptr) - 1)]
-    want = max((K.diagonal() / np.linalg.cholesky(K).diagonal() ** 2).max() for K in beliefs)
-    assert state.stiffness() == pytest.approx(want, rel=EXACT)
+def test_regularising_adds_a_multiple_of_the_typical_precision():
+    engine, inputs = plan(2)
+    laid_out, rows = engine.prepare(*inputs)
+    run = RobustRun(laid_out, rows)
+    layout = laid_out.layout
+    sepset = layout.n_clusters
+    before = precision(run.precisions, sepset)
+    run.regularise(layout.ends[0], 4.0)
+    variables = laid_out.variables[slice(*layout.h_ptr[sepset : sepset + 2])]
+    want = np.diag((4 / rows.spread[variables]) ** 2)
+    assert_allclose(precision(run.precisions, sepset) - before, want, atol=EXACT)
 
 
 @pytest.mark.parametrize("graph", ["bethe", "ltrip", "cliquetree"])
@@ -220,100 +219,101 @@ def test_gmres_stops_when_solved_out_of_room_or_stuck(diagonal, rhs, room, steps
     assert gmres.residual == pytest.approx(residual, abs=EXACT)
 
 
-def calibrated():
-    run = RobustRun(start(2, "joingraph", 3, "robust"))
-    assert run.run(1e-10, 200, history=False).converged
-    return run
+def error_of_means(solution, inputs, network=ARG, p=2):
+    """The largest distance of the means from the exact ones, over their spread."""
+    model = gbp.Brownian(np.eye(p) + 0.5)
+    families = engine_inputs(network, gbp.simulate(ARG, model, seed=1), model)[0]
+    exact = exact_pass(families, keep=True).solve(*inputs).marginals()[0]
+    return np.abs(solution.marginals()[0] - exact).max() / exact.std()
 
 
-def test_precisions_that_stall_at_their_rounding_error_have_settled():
-    run = RobustRun(start(2, "joingraph", 3, "robust"))
-    assert run._settle_precisions(1e-300, 500, history=False)
-    *earlier, last = run.result.residual_history
-    assert min(earlier) <= last <= robust.ROUNDING * run.state.stiffness()
+def test_a_tolerance_below_rounding_is_met_as_far_as_it_can_be():
+    engine, inputs = plan(2, tolerance=1e-30)
+    solution = engine.solve(*inputs)
+    assert solution.converged and solution.iterations < 200
+    assert error_of_means(solution, inputs) < 1e-12
 
 
-@pytest.mark.parametrize("residual", [0.0, 1e-9])
-def test_the_means_are_asked_for_no_more_than_the_precisions_can_give(residual, monkeypatch):
-    run, asked = calibrated(), []
-    run.result.residual_history[-1] = residual
-    monkeypatch.setattr(run, "_solve", lambda starts, accuracy, *_: asked.append(accuracy) or True)
-    for stiffness, trusted in (100.0, True), (1e12, False):
-        monkeypatch.setattr(run.state, "stiffness", lambda stiffness=stiffness: stiffness)
-        assert run._settle_means(1e-8, 10, history=False) == trusted
-    want = 1e-8, max(residual, 100 * robust.ROUNDING), 10 * robust.ROUNDING
-    assert_allclose(asked[0], want, rtol=EXACT)
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-5, 1e-8, 1e-11])
+@pytest.mark.parametrize("graph", ["bethe", "joingraph"])
+def test_the_means_are_as_accurate_as_the_tolerance(graph, tolerance):
+    engine, inputs = plan(2, graph, tolerance=tolerance)
+    solution = engine.solve(*inputs)
+    assert solution.converged
+    assert error_of_means(solution, inputs) <= 10 * tolerance
 
 
-@pytest.mark.parametrize("scale", [1e-4, 1e4])
-def test_sharpness_is_that_of_the_vaguest_sepset_but_at_most_one(scale):
-    state = calibrated().state
-    state.K *= scale
-    state.factorise()
-    layout, ratios = state.layout, []
-    for i in range(layout.n_clusters, len(layout.h_ptr) - 1):
-        spread = state.rows.spread[state.plan.variables[slice(*layout.h_ptr[i : i + 2])]]
-        ratios += [*np.linalg.cholesky(precision(state, i)).diagonal() * spread]
-    assert state.sharpness() == pytest.approx(min(*ratios, 1.0), rel=EXACT)
+@pytest.mark.parametrize("size", [1e-100, 1e100])
+def test_the_size_of_the_data_changes_no_iteration(size):
+    engine, inputs = plan(2)
+    scaled = engine.solve(*plan(2, size=size)[1])
+    assert scaled.converged
+    assert_allclose(scaled.tally.residuals, engine.solve(*inputs).tally.residuals, atol=1e-12)
 
 
-def test_the_tolerance_of_the_means_is_relative_to_the_misfit_within_their_range():
-    run = calibrated()
-    state, means = run.state, run.result.marginals()[0][:, :, 0]
-    solver = MeanSolver(state, 0, run.result._latent, 1)
-    solver.misfit = 1e-6 * solver.misfit
-    assert solver._scale() == pytest.approx(np.linalg.norm(solver.misfit), rel=EXACT)
-    solver.misfit = 1e12 * solver.misfit
-    want = max(np.ptp(means, axis=0) / state.rows.units) * means.size**0.5 * state.sharpness()
-    assert solver._scale() == pytest.approx(want, rel=EXACT)
+@pytest.mark.parametrize("length", [1e-8, 1e-5, 1e5])
+def test_one_extreme_edge_does_not_loosen_the_tolerance_for_the_rest(length):
+    for edge in range(len(ARG.length)):
+        lengths = np.where(np.arange(len(ARG.length)) == edge, length, ARG.length)
+        network = replace(ARG, length=lengths)
+        engine, inputs = plan(2, network=network)
+        solution = engine.solve(*inputs)
+        assert solution.converged
+        assert error_of_means(solution, inputs, network) < 1e-6
 
 
-def test_on_a_tree_the_residual_is_the_step_times_the_error_of_the_precisions():
-    state = start(2, "cliquetree", None, "robust")
-    RobustRun(state).run(1e-8, 10, history=False)
-    solver = MeanSolver(state, 0, None, 1)
-    before, residuals = solver.misfit, list(solver.sweeps(1e-8, 1e-12, 1e-300, 10))
-    want = np.linalg.norm(solver.misfit - before) / solver._scale() * 1e-12
-    assert solver.converged
-    assert_allclose(residuals, [want], rtol=EXACT)
+def test_precisions_that_rounding_could_spoil_do_not_count_as_converged(monkeypatch):
+    engine, inputs = plan(2)
+    monkeypatch.setattr(robust, "ROUNDING", 1e-3)  # as if in half precision
+    assert not engine.solve(*inputs).converged
 
 
-def test_imprecise_precisions_cost_another_round():
-    state = calibrated().state
-    quick, careful = MeanSolver(state, 0, None, 1), MeanSolver(state, 0, None, 1)
-    first, second = (list(s.sweeps(1e-8, e, 1e-16, 500)) for s, e in [(quick, 0), (careful, 1e-3)])
-    assert quick.converged and careful.converged
-    assert second[: len(first)] == first != second
-    assert first[-1] <= 1e-8 / 4 < first[-2]
-    assert quick.n_sweeps == len(first) + 2
+def test_a_run_changes_neither_its_plan_nor_its_rows():
+    engine, (factors, values) = plan(2)
+    laid_out, rows = engine.prepare(factors._replace(flat_root=True), values, hold=True)
+    for holder in laid_out, rows:
+        for array in vars(holder).values():
+            if isinstance(array, np.ndarray) and array.dtype == float:
+                array.flags.writeable = False
+    before = rows.b.copy()
+    first, second = (RobustRun(laid_out, rows).run(1e-8, 500, history=False) for _ in range(2))
+    assert first.converged and first.constant == second.constant
+    assert (rows.b == before).all()
 
 
 def test_each_residual_is_that_of_the_slowest_column():
     engine, (factors, values) = plan(graph="bethe")
-    alone = engine.solve(factors, values).residual_history
+    alone = engine.solve(factors, values).tally.residuals
     omega, both = (np.dstack([array, 0 * array]) for array in (factors.omega, values))
-    assert engine.solve(factors._replace(omega=omega), both).residual_history == alone
+    assert engine.solve(factors._replace(omega=omega), both).tally.residuals == alone
 
 
-def test_the_sweep_that_benchmarks_time_passes_the_twins_messages():
+def test_the_sweep_that_benchmarks_time_passes_the_references_messages():
     engine, inputs = plan(2)
-    sweep, twin = engine.sweeper(*inputs), engine.twin(*inputs)
-    twin.regularise_all()
+    sweep = engine.sweeper(*inputs)
+    plain = engine.beliefs(*inputs)
+    plain.regularise_all()
     sweep()
-    twin.iterate()
-    assert sweep.__self__._evaluate() == pytest.approx([twin.energy()], rel=EXACT)
+    plain.iterate()
+    assert sweep.__self__.energies() == pytest.approx([plain.energy()], rel=EXACT)
 
 
-def test_the_papers_mode_skips_only_the_message_that_it_cannot_compute(monkeypatch):
-    run = PaperRun(start(1, "joingraph", 3, "paper"))
-    monkeypatch.setattr(run.state, "send", lambda arcs, _: [*arcs, 2].index(2))
-    assert run._send_precisions(np.arange(5)).tolist() == [0, 1, 3, 4]
-    assert run.result.mended == 1
+def test_the_papers_mode_skips_only_the_message_that_it_cannot_compute():
+    engine, inputs = plan(graph="bethe", mode="paper")
+    run = PaperRun(*engine.prepare(*inputs))
+    state = run.precisions
+    arcs = state.plan.sweep[0]
+    spoilt = next(arc for arc in arcs[3:] if all(map(len, positions(state, arc))))
+    sender = state.layout.ends[spoilt]
+    arcs = arcs[(state.layout.ends[arcs] != sender) | (arcs == spoilt)]
+    set_precision(state, sender, -precision(state, sender))
+    assert run.send(arcs).tolist() == [arc for arc in arcs if arc != spoilt]
+    assert run.tally.infinite_messages == 1
 
 
-def test_gmres_keeps_its_basis_orthogonal_where_a_step_cancels():
+def test_gmres_stays_accurate_where_a_step_cancels():
     matrix = np.eye(6) + 1e-7 * np.diag(np.arange(6.0))
     gmres = Gmres(lambda z: matrix @ z, np.ones(6), 6)
-    for _ in range(3):
+    while not gmres.full:
         gmres.step()
-    assert_allclose(gmres._basis[:4] @ gmres._basis[:4].T, np.eye(4), atol=1e-13)
+    assert_allclose(gmres.solution(), 1 / matrix.diagonal(), rtol=1e-14)

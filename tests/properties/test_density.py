@@ -10,8 +10,8 @@ from baselines.graph import Graph
 from gbp.inference.calibration import beliefs
 from gbp.inference.observations import observe
 from gbp.propagation.loopy import LoopyPass
+from gbp.propagation.loopy.precisions import Precisions
 from gbp.propagation.loopy.robust import RobustRun
-from gbp.propagation.loopy.state import State
 from gbp.strategies import cases, networks
 from tests.properties.problems import table
 from tests.properties.tolerances import EXACT, assert_close
@@ -55,10 +55,10 @@ def test_every_message_and_regularisation_leaves_the_density_unchanged(case, kin
         assert_close(graph.log_density(x), want, EXACT)
 
 
-def joint_precision(state):
+def joint_precision(state, size):
     """The clusters' precisions less the sepsets', over all the variables."""
     layout, variables = state.layout, state.plan.variables
-    total = np.zeros((state.rows.free.size,) * 2)
+    total = np.zeros((size,) * 2)
     for i in range(len(layout.h_ptr) - 1):
         own = variables[layout.h_ptr[i] : layout.h_ptr[i + 1]]
         rows, columns = np.tril_indices(len(own))
@@ -68,22 +68,22 @@ def joint_precision(state):
 
 
 @given(cases(RETICULATE), KINDS)
-def test_compiled_messages_and_mending_leave_the_joint_precision_unchanged(case, kind):
+def test_compiled_messages_and_ridges_leave_the_joint_precision_unchanged(case, kind):
     model = gbp.model_from_dict(case.params)
     problem = observe(case.network, case.traits, model)
     engine = LoopyPass(problem.families, graph=kind)
-    plan, rows = engine._prepare(problem.factors(model), problem.values)
-    state, want = State(plan, rows, False), (rows.A.T @ rows.A).toarray()
+    plan, rows = engine.prepare(problem.factors(model), problem.values)
+    want = (rows.A.T @ rows.A).toarray()
     deviation = np.maximum(np.sqrt(want.diagonal()), 1 / rows.spread)
 
-    def check():
-        assert_close(joint_precision(state), want, EXACT, np.outer(deviation, deviation))
+    def check(state):
+        assert_close(joint_precision(state, len(want)), want, EXACT, np.outer(deviation, deviation))
 
-    check()
-    run = RobustRun(state)
-    check()
+    check(Precisions(plan, rows))
+    run = RobustRun(plan, rows)
+    check(run.precisions)
     assert run.iterate()
-    check()
-    for cluster in range(state.layout.n_clusters):
-        run._mend(cluster, 2.0)
-    check()
+    check(run.precisions)
+    for cluster in range(plan.layout.n_clusters):
+        run.regularise(cluster, 2.0)
+    check(run.precisions)

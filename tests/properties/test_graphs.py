@@ -59,3 +59,16 @@ def test_any_clusters_that_cover_the_families_are_joined_into_a_cluster_graph(ne
     extra = st.sets(st.sampled_from(network.names), max_size=2)
     clusters = [sorted(family | data.draw(extra)) for family in families(network)]
     assert_is_a_cluster_graph(network, gbp.cluster_graph(network, "ltrip", clusters=clusters))
+
+
+@given(NETWORKS, st.integers(0, 4), st.randoms())
+def test_bare_clusters_get_a_junction_tree_whenever_they_admit_one(network, spare, random):
+    """They admit one if their graph is chordal, and each of its cliques lies in one of them."""
+    k = max(map(len, families(network))) + spare
+    clusters = list(gbp.cluster_graph(network, "joingraph", k).clusters)
+    random.shuffle(clusters)
+    graph = gbp.cluster_graph(network, clusters)
+    assert_is_a_cluster_graph(network, graph)
+    together = nx.compose_all(map(nx.complete_graph, clusters))
+    covered = (any({*clique} <= {*c} for c in clusters) for clique in nx.find_cliques(together))
+    assert graph.is_tree == (nx.is_chordal(together) and all(covered))

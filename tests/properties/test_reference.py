@@ -8,6 +8,9 @@ import gbp
 from gbp import reference
 from gbp.clusters import build_graph, family_scopes, spanning_trees
 from gbp.clusters.joingraph import mini_bucket_graph
+from gbp.inference.observations import observe
+from gbp.propagation.loopy import LoopyPass
+from gbp.propagation.loopy.paper import PaperRun
 from gbp.strategies import cases, networks
 from tests.properties.problems import TANGLED, brownian, calibrated, loglik
 from tests.properties.tolerances import CALIBRATED, EXACT, assert_close
@@ -71,7 +74,53 @@ def test_the_log_likelihood_is_the_same(case):
 def test_the_calibrated_energy_is_the_same(case, options):
     graph = gbp.cluster_graph(case.network, *options)
     want = reference.loglik(case.network, case.traits, case.params, graph)
-    assert_close(calibrated(case, graph=options[0], k=options[1]).energy, want, CALIBRATED)
+    assert_close(calibrated(case, graph=graph).energy, want, CALIBRATED)
+
+
+@few
+@given(PROPER, LOOPY)
+def test_every_message_is_the_same(case, options):
+    """From factors that each side makes for itself, through Algorithm R4 and one iteration."""
+    kind, k = options
+    model = gbp.model_from_dict(case.params)
+    problem = observe(case.network, case.traits, model, centre=False)
+    engine = LoopyPass(problem.families, graph=kind, k=k, mode="paper")
+    plan, rows = engine.prepare(problem.factors(model), problem.values)
+    fast = PaperRun(plan, rows)
+
+    graphical = reference.graphical_model(case.network, case.traits, model)
+    factors = [reference.Belief.one(graphical.scope({*c})) for c in plan.graph.clusters.lists()]
+    for v, home in enumerate(plan.graph.home):  # the paper leaves this assignment open
+        factors[home].multiply(reference.factor(graphical, v))
+    slow = reference.Beliefs(
+        factors, reference.initial_beliefs(graphical, plain(plan.graph)).sepsets
+    )
+    reference.regularise(slow)
+
+    def assert_same_beliefs():
+        beliefs = [*slow.clusters, *slow.sepsets.values()]
+        K = np.concatenate([belief.K[np.tril_indices(len(belief.h))] for belief in beliefs])
+        h = np.concatenate([belief.h for belief in beliefs])
+        assert_close(fast.precisions.K, K, EXACT, np.abs(K).max())
+        assert_close(fast.h[0], h, EXACT, max(np.abs(h).max(), 1.0))
+
+    assert_same_beliefs()
+    schedule = reference.spanning_trees_schedule(plain(plan.graph))
+    for arc, ends in zip(np.concatenate(plan.stages), schedule, strict=True):
+        reference.send(slow, *ends)
+        fast.send(np.array([arc]))
+        assert_same_beliefs()
+    assert_close(fast.energies()[0], reference.factored_energy(slow), EXACT)
+
+
+@few
+@given(PROPER, LOOPY)
+def test_the_entropy_is_the_same(case, options):
+    graph = gbp.cluster_graph(case.network, *options)
+    slow = gbp.beliefs(case.network, case.traits, case.params, graph)
+    reference.regularise(slow)
+    assert reference.calibrate(slow, slow.schedule)
+    assert_close(calibrated(case, graph=graph).entropy, slow.entropy(), CALIBRATED)
 
 
 @few

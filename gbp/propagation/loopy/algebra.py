@@ -19,7 +19,8 @@ def locate(
     """Write where each entry's variable lies among the potentials of its row's `cluster`."""
     for r in range(len(cluster)):
         for i in range(ptr[r], ptr[r + 1]):
-            low, high = h_ptr[cluster[r]], h_ptr[cluster[r] + 1] - 1
+            low = h_ptr[cluster[r]]
+            high = h_ptr[cluster[r] + 1] - 1
             while low < high:
                 middle = (low + high) >> 1
                 if variables[middle] < columns[i]:
@@ -35,7 +36,8 @@ def assemble(
 ) -> None:
     """Add the outer product of each located row to the precision of its `cluster`."""
     for r in range(len(cluster)):
-        first, base = h_ptr[cluster[r]], K_ptr[cluster[r]]
+        first = h_ptr[cluster[r]]
+        base = K_ptr[cluster[r]]
         for i in range(ptr[r], ptr[r + 1]):
             a = positions[i] - first
             for j in range(ptr[r], ptr[r + 1]):
@@ -80,12 +82,13 @@ def cholesky_large(d: int, K: Floats, L: Floats) -> bool:
 
 
 @lean_kernel
-def divide(h_ptr: Ints, K_ptr: Ints, L: Floats, x: Floats, twice: bool) -> None:
-    """Overwrite each belief's part of x with ``inv(L) x`` or, `twice`, with ``inv(L L') x``."""
+def solve_lower(h_ptr: Ints, K_ptr: Ints, L: Floats, x: Floats) -> None:
+    """Overwrite each belief's part of x with ``inv(L) x``."""
     for i in range(len(h_ptr) - 1):
-        first, row = h_ptr[i], K_ptr[i]
+        first = h_ptr[i]
+        row = K_ptr[i]
         d = h_ptr[i + 1] - first
-        if d == 1 and not twice:
+        if d == 1:
             x[first] /= L[row]
             continue
         for a in range(d):
@@ -94,7 +97,15 @@ def divide(h_ptr: Ints, K_ptr: Ints, L: Floats, x: Floats, twice: bool) -> None:
                 total -= L[row + b] * x[first + b]
             x[first + a] = total / L[row + a]
             row += a + 1
-        for a in range(d - 1 if twice else -1, -1, -1):
+
+
+@lean_kernel
+def solve_upper(h_ptr: Ints, K_ptr: Ints, L: Floats, x: Floats) -> None:
+    """Overwrite each belief's part of x with ``inv(L') x``."""
+    for i in range(len(h_ptr) - 1):
+        first = h_ptr[i]
+        row = K_ptr[i + 1]
+        for a in range(h_ptr[i + 1] - first - 1, -1, -1):
             row -= a + 1
             x[first + a] = value = x[first + a] / L[row + a]
             for b in range(a):
@@ -102,14 +113,28 @@ def divide(h_ptr: Ints, K_ptr: Ints, L: Floats, x: Floats, twice: bool) -> None:
 
 
 @lean_kernel
-def deliver(h_ptr: Ints, K_ptr: Ints, L: Floats, z: Floats, into: Ints, h: Floats) -> None:
+def catch_up(ptr: Ints, beliefs: Ints, new: Floats, old: Floats, out: Floats) -> None:
+    """Copy the entries of some `beliefs` from `new` to `old`; write each one's largest change."""
+    for m, i in enumerate(beliefs):
+        largest = 0.0
+        for w in range(ptr[i], ptr[i + 1]):
+            step = abs(new[w] - old[w])
+            old[w] = new[w]
+            if step > largest or math.isnan(step):
+                largest = step
+        out[m] = largest
+
+
+@lean_kernel
+def set_potentials(h_ptr: Ints, K_ptr: Ints, L: Floats, z: Floats, into: Ints, h: Floats) -> None:
     """Set each sepset's potential to ``L z``, and add it to the positions `into` of a cluster.
 
     The pointers are those of the sepsets; z and `into` begin at the first of them.
     """
     start = h_ptr[0]
     for i in range(len(h_ptr) - 1):
-        first, row = h_ptr[i] - start, K_ptr[i]
+        first = h_ptr[i] - start
+        row = K_ptr[i]
         for a in range(h_ptr[i + 1] - h_ptr[i]):
             total = L[row + a] * z[first + a]
             for b in range(a):
@@ -147,7 +172,8 @@ def covariances(
                 work[r, positions[j] - first] += values[j]
                 lead = min(lead, positions[j] - first)
             for a in range(lead, d):
-                row, total = K_ptr[cluster[i]] + (a * (a + 1) >> 1), work[r, a]
+                row = K_ptr[cluster[i]] + (a * (a + 1) >> 1)
+                total = work[r, a]
                 for b in range(lead, a):
                     total -= L[row + b] * work[r, b]
                 work[r, a] = total / L[row + a]

@@ -16,7 +16,8 @@ class Gmres:
     """
 
     def __init__(self, operator: Callable[[Floats], Floats], rhs: Floats, room: int) -> None:
-        self._operator, self._steps = operator, 0
+        self._operator = operator
+        self._steps = 0
         self.residual = self._norm = float(np.linalg.norm(rhs))
         self.full = not 0 < self._norm < np.inf
         room = 0 if self.full else min(room, len(rhs))
@@ -28,7 +29,8 @@ class Gmres:
     def step(self) -> None:
         """Apply the operator once more."""
         j = self._steps = self._steps + 1
-        basis, column = self._basis[:j], self._hessenberg[:, j - 1]
+        basis = self._basis[:j]
+        column = self._hessenberg[:, j - 1]
         vector = self._operator(basis[-1])
         size = before = np.sqrt(vector @ vector)
         for _ in range(2):  # Gram-Schmidt, repeated if the first round cancelled much
@@ -41,7 +43,8 @@ class Gmres:
         column[j] = size
         pivot = self._null[:j] @ column[:j]
         if not size > 1e-15 * before:  # no new direction: solved, unless the operator is singular
-            self.residual, self.full = 0.0 if abs(pivot) > size else self.residual, True
+            self.residual = 0.0 if abs(pivot) > size else self.residual
+            self.full = True
             return
         np.multiply(vector, 1 / size, out=self._basis[j])
         self._null[j] = -pivot / size

@@ -10,7 +10,7 @@ from gbp.jit import lean_kernel
 from gbp.limits import require_memory
 
 
-class Layout(NamedTuple):
+class BeliefLayout(NamedTuple):
     """C clusters, followed by S sepsets, over the variables that remain.
 
     Edge e has two arcs, 2 e and 2 e + 1. Arc a goes from cluster ``ends[a]`` to ``ends[a ^ 1]``.
@@ -19,9 +19,9 @@ class Layout(NamedTuple):
         h_ptr: (C + S + 1,) belief i has the potential ``h[h_ptr[i]:h_ptr[i + 1]]``.
         K_ptr: (C + S + 1,) the same for its precision: the lower triangle, row by row.
         ends: (2 S,) the sender of each arc.
-        place_ptr: (2 S + 1,) offsets into `place`.
-        place: for each arc, the sender's positions: those of the sepset, then the others.
-        spot: the same positions, counted from the start of h.
+        arc_ptr: (2 S + 1,) offsets into `in_belief` and `in_h`.
+        in_belief: for each arc, the sender's positions: those of the sepset, then the others.
+        in_h: the same positions, counted from the start of h.
         gain_ptr: (2 S + 1,) offsets of each arc's (others, sepset) matrix ``inv(K_I) K_IS``.
         n_clusters: C.
     """
@@ -29,9 +29,9 @@ class Layout(NamedTuple):
     h_ptr: Ints
     K_ptr: Ints
     ends: Ints
-    place_ptr: Ints
-    place: Ints
-    spot: Ints
+    arc_ptr: Ints
+    in_belief: Ints
+    in_h: Ints
     gain_ptr: Ints
     n_clusters: int
 
@@ -40,14 +40,15 @@ class Arrangement(NamedTuple):
     """A graph's clusters and edges, chosen and ordered for a schedule.
 
     Attributes:
-        clusters, edges: their numbers in the graph.
+        clusters: their numbers in the graph.
+        arcs: (S,) the graph's arc that becomes the first arc of each edge.
         ends: (2 S,) the two clusters of each edge, in the new numbering.
         home: (N,) the cluster of each factor, in the new numbering.
         exact: no cycle carries a latent variable, so that calibration is exact.
     """
 
     clusters: Ints
-    edges: Ints
+    arcs: Ints
     ends: Ints
     home: Ints
     exact: bool
@@ -55,9 +56,10 @@ class Arrangement(NamedTuple):
 
 def as_given(graph: ClusterGraph, free: Bools) -> Arrangement:
     """Every cluster and edge, in the graph's own order."""
-    clusters, edges = np.arange(len(graph.clusters.ptr) - 1), np.arange(len(graph.edges))
+    clusters = np.arange(len(graph.clusters.ptr) - 1)
+    arcs = 2 * np.arange(len(graph.edges))
     ends = np.array(graph.edges, dtype=np.int64).ravel()
-    return Arrangement(clusters, edges, ends, graph.home, streamlined(graph, free).exact)
+    return Arrangement(clusters, arcs, ends, graph.home, streamlined(graph, free).exact)
 
 
 def streamlined(graph: ClusterGraph, free: Bools) -> Arrangement:
@@ -68,7 +70,8 @@ def streamlined(graph: ClusterGraph, free: Bools) -> Arrangement:
     the former. A tree is put in postorder, so that one sweep calibrates it. Any other graph keeps
     its own order, which follows the network and needs several times fewer sweeps than a postorder.
     """
-    size, shared = _dimensions(graph.clusters, free), _dimensions(graph.sepsets, free)
+    size = _dimensions(graph.clusters, free)
+    shared = _dimensions(graph.sepsets, free)
     ends = np.array(graph.edges, dtype=np.int64).ravel()
     host, head, stack, cursor, rank = np.empty((5, len(size)), dtype=np.int64)
     following, arcs = np.empty((2, len(ends)), dtype=np.int64)
@@ -78,7 +81,8 @@ def streamlined(graph: ClusterGraph, free: Bools) -> Arrangement:
     )
     exact = n_parts > 0 and n_edges == n_clusters - n_parts
     if exact:
-        order, arcs = order[:n_clusters], arcs[:n_edges]
+        order = order[:n_clusters]
+        arcs = arcs[:n_edges]
     else:
         order = np.flatnonzero(host == np.arange(len(host)))
         rank[order] = np.arange(len(order))
@@ -86,30 +90,37 @@ def streamlined(graph: ClusterGraph, free: Bools) -> Arrangement:
         arcs += ends[arcs] > ends[arcs + 1]
         arcs = arcs[np.argsort(ends[arcs], kind="stable")]
     ends = rank[np.column_stack([ends[arcs], ends[arcs ^ 1]]).ravel()]
-    return Arrangement(order, arcs >> 1, ends, rank[host[graph.home]], exact)
+    return Arrangement(order, arcs, ends, rank[host[graph.home]], exact)
 
 
-def lay_out(graph: ClusterGraph, free: Bools, arranged: Arrangement) -> tuple[Layout, Ints]:
+def lay_out(graph: ClusterGraph, free: Bools, arranged: Arrangement) -> tuple[BeliefLayout, Ints]:
     """The layout, and the variable at each position of the potentials."""
+    edges = arranged.arcs >> 1
     size = _dimensions(graph.clusters, free)[arranged.clusters]
-    shared = _dimensions(graph.sepsets, free)[arranged.edges]
-    sizes, sent, kept = np.concatenate([size, shared]), size[arranged.ends], np.repeat(shared, 2)
-    h_ptr, K_ptr = pointers(sizes), pointers(sizes * (sizes + 1) // 2)
-    place_ptr, gain_ptr = pointers(sent), pointers(kept * (sent - kept))
+    shared = _dimensions(graph.sepsets, free)[edges]
+    sizes = np.concatenate([size, shared])
+    sent = size[arranged.ends]
+    kept = np.repeat(shared, 2)
+    h_ptr = pointers(sizes)
+    K_ptr = pointers(sizes * (sizes + 1) // 2)
+    arc_ptr = pointers(sent)
+    gain_ptr = pointers(kept * (sent - kept))
     require_memory(
-        8.0 * (4 * K_ptr[-1] + gain_ptr[-1] + 2 * place_ptr[-1] + 40 * h_ptr[-1]),
+        8.0 * (4 * K_ptr[-1] + gain_ptr[-1] + 2 * arc_ptr[-1] + 40 * h_ptr[-1]),
         f"beliefs on clusters of up to {graph.k:,} nodes",
         "use the join graph with a smaller k",
     )
     variables = np.concatenate(
         [
             _variables(graph.clusters, arranged.clusters, free),
-            _variables(graph.sepsets, arranged.edges, free),
+            _variables(graph.sepsets, edges, free),
         ]
     )
-    place, spot = np.empty((2, place_ptr[-1]), dtype=np.int64)
-    layout = Layout(h_ptr, K_ptr, arranged.ends, place_ptr, place, spot, gain_ptr, len(size))
-    _find_places(layout, variables)
+    in_belief, in_h = np.empty((2, arc_ptr[-1]), dtype=np.int64)
+    layout = BeliefLayout(
+        h_ptr, K_ptr, arranged.ends, arc_ptr, in_belief, in_h, gain_ptr, len(size)
+    )
+    _find_positions(layout, variables)
     return layout, variables
 
 
@@ -120,7 +131,8 @@ def _dimensions(scopes: Scopes, free: Bools) -> Ints:
 
 def _variables(scopes: Scopes, chosen: Ints, free: Bools) -> Ints:
     """The free variables of the chosen scopes, end to end."""
-    ptr, p = pointers(scopes.sizes[chosen]), free.shape[1]
+    ptr = pointers(scopes.sizes[chosen])
+    p = free.shape[1]
     nodes = scopes.nodes[(scopes.ptr[chosen] - ptr[:-1])[owners(ptr)] + np.arange(ptr[-1])]
     variables = (nodes[:, None] * p + np.arange(p)).ravel()
     return variables[free.ravel()[variables]]
@@ -147,7 +159,9 @@ def _arrange(
     with nothing listed, if there are too many edges for a forest.
     """
     for c in range(len(size)):
-        host[c], head[c], rank[c] = c, -1, -1
+        host[c] = c
+        head[c] = -1
+        rank[c] = -1
     excess = -len(size)
     for linking in range(2):
         for e in range(len(shared)):
@@ -157,14 +171,17 @@ def _arrange(
                     host[c] = host[host[c]]
                     c = host[c]
                 ends[arc] = c
-            a, b = ends[2 * e], ends[2 * e + 1]
+            a = ends[2 * e]
+            b = ends[2 * e + 1]
             if shared[e] == 0 or a == b:
                 continue
             if linking or shared[e] == size[a] or shared[e] == size[b]:
                 excess += 1
             if linking:
-                following[2 * e], head[a] = head[a], 2 * e
-                following[2 * e + 1], head[b] = head[b], 2 * e + 1
+                following[2 * e] = head[a]
+                head[a] = 2 * e
+                following[2 * e + 1] = head[b]
+                head[b] = 2 * e + 1
             elif shared[e] == size[a]:
                 host[a] = b
             elif shared[e] == size[b]:
@@ -179,17 +196,25 @@ def _arrange(
         if host[root] != root or rank[root] != -1:
             continue
         n_parts += 1
-        stack[0], cursor[root], rank[root], depth = root, head[root], -2, 0
+        stack[0] = root
+        cursor[root] = head[root]
+        rank[root] = -2
+        depth = 0
         while depth >= 0:
             c = stack[depth]
             arc = cursor[c]
             if arc >= 0:
-                cursor[c], other = following[arc], ends[arc ^ 1]
+                cursor[c] = following[arc]
+                other = ends[arc ^ 1]
                 if rank[other] == -1:
                     depth += 1
-                    stack[depth], cursor[other], rank[other] = other, head[other], -2
+                    stack[depth] = other
+                    cursor[other] = head[other]
+                    rank[other] = -2
                 continue
-            rank[c], order[n_clusters], arc = n_clusters, c, head[c]
+            rank[c] = n_clusters
+            order[n_clusters] = c
+            arc = head[c]
             n_clusters += 1
             depth -= 1
             while arc >= 0:
@@ -201,19 +226,23 @@ def _arrange(
 
 
 @lean_kernel
-def _find_places(layout: Layout, variables: Ints) -> None:
-    """Fill `place` and `spot`, by merging the sorted variables of each sepset and its sender."""
-    h_ptr, _, ends, place_ptr, place, spot, _, n_clusters = layout
+def _find_positions(layout: BeliefLayout, variables: Ints) -> None:
+    """Fill `in_belief` and `in_h`, by merging each sepset's sorted variables with its sender's."""
+    h_ptr, _, ends, arc_ptr, in_belief, in_h, _, n_clusters = layout
     for arc in range(len(ends)):
-        first, sepset = h_ptr[ends[arc]], n_clusters + (arc >> 1)
-        wanted, last = h_ptr[sepset], h_ptr[sepset + 1]
-        inside = place_ptr[arc]
+        first = h_ptr[ends[arc]]
+        sepset = n_clusters + (arc >> 1)
+        wanted = h_ptr[sepset]
+        last = h_ptr[sepset + 1]
+        inside = arc_ptr[arc]
         outside = inside + last - wanted
         for a in range(h_ptr[ends[arc] + 1] - first):
             if wanted < last and variables[first + a] == variables[wanted]:
-                place[inside], spot[inside] = a, first + a
+                in_belief[inside] = a
+                in_h[inside] = first + a
                 inside += 1
                 wanted += 1
             else:
-                place[outside], spot[outside] = a, first + a
+                in_belief[outside] = a
+                in_h[outside] = first + a
                 outside += 1

@@ -1,11 +1,15 @@
-"""Algorithm 1, compiled. Precisions go first; potentials follow, with the gains that they leave."""
+"""Algorithm 1, compiled. Precisions go first; potentials follow, with the gains that they leave.
+
+The kernels serve every schedule alike. In their notation a sender has d variables, of which s are
+in the sepset S, and the others, I, are integrated out. A message's gain is ``inv(K_I) K_IS``.
+"""
 
 import math
 
-from gbp.arrays import Floats, Ints
+from gbp.arrays import Bools, Floats, Ints
 from gbp.jit import inlined, lean_kernel
 from gbp.propagation.loopy.algebra import SINGULAR
-from gbp.propagation.loopy.layout import Layout
+from gbp.propagation.loopy.layout import BeliefLayout
 
 LEAST_EPSILON = 2.0**-26
 """The authors' lower bound on a regularisation: the square root of the machine epsilon."""
@@ -19,175 +23,256 @@ def _at(a: int, b: int) -> int:
 
 @lean_kernel
 def pass_precisions(
-    layout: Layout,
-    arcs: Ints,
-    K: Floats,
-    gain: Floats,
-    change: Floats,
-    work: Floats,
-    paper: bool,
-    regularising: bool,
+    layout: BeliefLayout, arcs: Ints, K: Floats, gain: Floats, change: Floats, work: Floats
 ) -> int:
     """Send the precision ``K_S - K_SI inv(K_I) K_IS`` (equation 6) along each of `arcs`.
 
-    Updates K and each arc's `gain`. Writes each arc's `change` in the sepset: for the `paper`
-    the largest entry over the dimension, or else the largest relative to the diagonal. `work`
-    holds the largest precision. Returns the number sent: it stops where K_I is not positive.
-
-    If `regularising`, a cluster first regularises every sepset that it is about to send over, by
-    the largest entry of its precision. The arcs of each sender must then be consecutive.
+    Updates K and each arc's `gain`. Writes each arc's `change`: the largest in its sepset's
+    precision, relative to the diagonal. `work` holds the largest precision. Returns the number
+    sent: it stops at an infinite message, whose K_I is not positive.
     """
-    h_ptr, K_ptr, ends, place_ptr, place, _, gain_ptr, n_clusters = layout
+    h_ptr, K_ptr, ends, arc_ptr, in_belief, _, gain_ptr, n_clusters = layout
     for m in range(len(arcs)):
         arc = arcs[m]
         sepset = n_clusters + (arc >> 1)
-        here, there, G = place_ptr[arc], place_ptr[arc ^ 1], gain_ptr[arc]
-        d, s = place_ptr[arc + 1] - here, h_ptr[sepset + 1] - h_ptr[sepset]
-        source, target, S = K_ptr[ends[arc]], K_ptr[ends[arc ^ 1]], K_ptr[sepset]
-        if regularising and (m == 0 or ends[arcs[m - 1]] != ends[arc]):
-            epsilon, ahead = LEAST_EPSILON, m
-            for w in range(source, K_ptr[ends[arc] + 1]):
-                epsilon = max(epsilon, abs(K[w]))
-            while ahead < len(arcs) and ends[arcs[ahead]] == ends[arc]:
-                i = n_clusters + (arcs[ahead] >> 1)
-                for a in range(h_ptr[i + 1] - h_ptr[i]):
-                    b = place[place_ptr[arcs[ahead]] + a]
-                    K[K_ptr[i] + (a * (a + 3) >> 1)] += epsilon
-                    K[source + (b * (b + 3) >> 1)] += epsilon
-                ahead += 1
-        if s == 1 and (d == 2 or d == 3):  # most messages at small k: no loops, no copies
-            a, b = place[here], place[here + 1]
-            new, ab, bb = K[source + _at(a, a)], K[source + _at(a, b)], K[source + _at(b, b)]
-            least, ca, cb = SINGULAR * abs(bb), 0.0, 0.0
+        here = arc_ptr[arc]
+        there = arc_ptr[arc ^ 1]
+        d = arc_ptr[arc + 1] - here
+        s = h_ptr[sepset + 1] - h_ptr[sepset]
+        source = K_ptr[ends[arc]]
+        target = K_ptr[ends[arc ^ 1]]
+        S = K_ptr[sepset]
+        G = gain_ptr[arc]
+
+        # Most messages at small k have one of the next two shapes: no loops, and no copies.
+        if s == 1 and (d == 2 or d == 3):  # keep a; integrate out c if there is one, and then b
+            a = in_belief[here]
+            b = in_belief[here + 1]
+            aa = K[source + _at(a, a)]
+            ab = K[source + _at(a, b)]
+            bb = K[source + _at(b, b)]
+            least = SINGULAR * abs(bb)
+            c_on_a = c_on_b = 0.0
             if d == 3:
-                c = place[here + 2]
-                ac, bc, cc = K[source + _at(a, c)], K[source + _at(b, c)], K[source + _at(c, c)]
+                c = in_belief[here + 2]
+                ac = K[source + _at(a, c)]
+                bc = K[source + _at(b, c)]
+                cc = K[source + _at(c, c)]
                 if not cc > 0:
                     return m
-                ca, cb = ac / cc, bc / cc
-                new, ab, bb = new - ca * ac, ab - cb * ac, bb - cb * bc
+                c_on_a = ac / cc
+                c_on_b = bc / cc
+                aa -= c_on_a * ac
+                ab -= c_on_b * ac
+                bb -= c_on_b * bc
             if not bb > least:
                 return m
-            gain[G] = ratio = ab / bb
+            gain[G] = b_on_a = ab / bb
             if d == 3:
-                gain[G + 1] = ca - cb * ratio
-            new -= ratio * ab
-            step, K[S] = new - K[S], new
-            K[target + _at(place[there], place[there])] += step
-            change[arc] = abs(step) if paper or new == 0 else abs(step / new)
-            continue
-        if s == 2 and d == 3 and not paper:
-            a, b, c = place[here], place[here + 1], place[here + 2]
-            ac, bc, cc = K[source + _at(a, c)], K[source + _at(b, c)], K[source + _at(c, c)]
+                gain[G + 1] = c_on_a - c_on_b * b_on_a
+            aa -= b_on_a * ab
+            step = aa - K[S]
+            K[S] = aa
+            K[target + _at(in_belief[there], in_belief[there])] += step
+            change[arc] = abs(step) if aa == 0 else abs(step / aa)
+        elif s == 2 and d == 3:  # keep a and b; integrate out c
+            a = in_belief[here]
+            b = in_belief[here + 1]
+            c = in_belief[here + 2]
+            ac = K[source + _at(a, c)]
+            bc = K[source + _at(b, c)]
+            cc = K[source + _at(c, c)]
             if not cc > 0:
                 return m
-            gain[G], gain[G + 1] = ca, cb = ac / cc, bc / cc
-            aa, ab = K[source + _at(a, a)] - ca * ac, K[source + _at(b, a)] - cb * ac
-            bb, a, b = K[source + _at(b, b)] - cb * bc, place[there], place[there + 1]
-            d_aa, d_ab, d_bb = aa - K[S], ab - K[S + 1], bb - K[S + 2]
-            K[S], K[S + 1], K[S + 2] = aa, ab, bb
-            K[target + _at(a, a)] += d_aa
-            K[target + _at(b, a)] += d_ab
-            K[target + _at(b, b)] += d_bb
+            gain[G] = c_on_a = ac / cc
+            gain[G + 1] = c_on_b = bc / cc
+            aa = K[source + _at(a, a)] - c_on_a * ac
+            ab = K[source + _at(b, a)] - c_on_b * ac
+            bb = K[source + _at(b, b)] - c_on_b * bc
+            step_aa = aa - K[S]
+            step_ab = ab - K[S + 1]
+            step_bb = bb - K[S + 2]
+            K[S] = aa
+            K[S + 1] = ab
+            K[S + 2] = bb
+            a = in_belief[there]
+            b = in_belief[there + 1]
+            K[target + _at(a, a)] += step_aa
+            K[target + _at(b, a)] += step_ab
+            K[target + _at(b, b)] += step_bb
             change[arc] = math.inf
             if aa > 0 and bb > 0:
-                across = math.sqrt(abs(d_ab / aa * (d_ab / bb)))
-                change[arc] = max(abs(d_aa / aa), max(across, abs(d_bb / bb)))
-            continue
-        if s == 0:
+                across = math.sqrt(abs(step_ab / aa * (step_ab / bb)))
+                change[arc] = max(abs(step_aa / aa), max(across, abs(step_bb / bb)))
+        elif s == 0:
             change[arc] = 0.0
-            continue
-        w = 0
-        for a in range(d):
-            for b in range(a + 1):
-                work[w] = K[source + _at(place[here + a], place[here + b])]
-                w += 1
-        for j in range(d - 1, s - 1, -1):  # integrate out the last variable, leaving its gain
-            row = work[j * (j + 1) >> 1 :]
-            if not row[j] > SINGULAR * abs(K[source + _at(place[here + j], place[here + j])]):
+        else:
+            if not _marginalise(K[source:], in_belief[here:], d, s, work):
                 return m
-            inverse = 1 / row[j]
-            for a in range(j - 1, -1, -1):
-                ratio = row[a] * inverse
-                if ratio != 0:
-                    other = work[a * (a + 1) >> 1 :]
-                    for b in range(a + 1):
-                        other[b] -= ratio * row[b]
-                row[a] = ratio
-        for j in range(s, d):
-            row, out = work[j * (j + 1) >> 1 :], gain[G + (j - s) * s :]
-            for b in range(s):
-                out[b] = row[b]
-            for a in range(s, j):
-                ratio, other = row[a], gain[G + (a - s) * s :]
-                for b in range(s):
-                    out[b] -= ratio * other[b]
-        w, worst = 0, 0.0
-        for a in range(s):
-            into, aa = target + _at(place[there + a], 0), work[_at(a, a)]
-            for b in range(a + 1):
-                step, K[S + w] = work[w] - K[S + w], work[w]
-                K[into + place[there + b]] += step
-                scale = s * s if paper else aa * work[b * (b + 3) >> 1]
-                if step * step > worst * scale and scale > 0:
-                    worst = step * step / scale
-                w += 1
-        change[arc] = math.sqrt(worst)
+            _back_substitute(work, d, s, gain[G:])
+            change[arc] = _update(work, s, K[S:], K[target:], in_belief[there:])
     return len(arcs)
 
 
+@inlined
+def _marginalise(K: Floats, order: Ints, d: int, s: int, work: Floats) -> bool:
+    """Step 1: copy K to `work` in this order, and eliminate all but its first s variables.
+
+    Leaves the message in the first s rows, and the multipliers below. Fails on a bad pivot.
+    """
+    w = 0
+    for a in range(d):
+        for b in range(a + 1):
+            work[w] = K[_at(order[a], order[b])]
+            w += 1
+    for j in range(d - 1, s - 1, -1):
+        row = work[j * (j + 1) >> 1 :]
+        if not row[j] > SINGULAR * abs(K[_at(order[j], order[j])]):
+            return False
+        inverse = 1 / row[j]
+        for a in range(j - 1, -1, -1):
+            multiplier = row[a] * inverse
+            if multiplier != 0:
+                other = work[a * (a + 1) >> 1 :]
+                for b in range(a + 1):
+                    other[b] -= multiplier * row[b]
+            row[a] = multiplier
+    return True
+
+
+@inlined
+def _back_substitute(work: Floats, d: int, s: int, gain: Floats) -> None:
+    """Turn the multipliers of `_marginalise` into the (d - s, s) gain."""
+    for j in range(s, d):
+        row = work[j * (j + 1) >> 1 :]
+        out = gain[(j - s) * s :]
+        for b in range(s):
+            out[b] = row[b]
+        for a in range(s, j):
+            multiplier = row[a]
+            other = gain[(a - s) * s :]
+            for b in range(s):
+                out[b] -= multiplier * other[b]
+
+
+@inlined
+def _update(message: Floats, s: int, sepset: Floats, target: Floats, order: Ints) -> float:
+    """Step 2: replace the sepset's precision, in the target too. Returns its relative change."""
+    w = 0
+    worst = 0.0
+    for a in range(s):
+        row = _at(order[a], 0)
+        aa = message[_at(a, a)]
+        for b in range(a + 1):
+            step = message[w] - sepset[w]
+            sepset[w] = message[w]
+            target[row + order[b]] += step
+            scale = aa * message[b * (b + 3) >> 1]
+            if step * step > worst * scale and scale > 0:
+                worst = step * step / scale
+            w += 1
+    return math.sqrt(worst)
+
+
 @lean_kernel
-def pass_potentials(layout: Layout, arcs: Ints, gain: Floats, h: Floats, change: Floats) -> None:
+def pass_potentials(
+    layout: BeliefLayout, arcs: Ints, gain: Floats, h: Floats, change: Floats
+) -> None:
     """Send the potential ``h_S - gain' h_I`` along each of `arcs`. Nothing is factorised.
 
     Updates h, and writes the last `change` in each sepset at that sepset's own positions.
     """
-    h_ptr, _, _, place_ptr, _, spot, gain_ptr, n_clusters = layout
+    h_ptr, _, _, arc_ptr, _, in_h, gain_ptr, n_clusters = layout
     for arc in arcs:
         S = h_ptr[n_clusters + (arc >> 1)]
-        here, there, G = place_ptr[arc], place_ptr[arc ^ 1], gain_ptr[arc]
-        d, s = place_ptr[arc + 1] - here, h_ptr[n_clusters + (arc >> 1) + 1] - S
+        here = arc_ptr[arc]
+        there = arc_ptr[arc ^ 1]
+        G = gain_ptr[arc]
+        d = arc_ptr[arc + 1] - here
+        s = h_ptr[n_clusters + (arc >> 1) + 1] - S
         if s == 1 and (d == 2 or d == 3):
-            new = h[spot[here]] - gain[G] * h[spot[here + 1]]
+            new = h[in_h[here]] - gain[G] * h[in_h[here + 1]]
             if d == 3:
-                new -= gain[G + 1] * h[spot[here + 2]]
-            change[S], h[S] = new - h[S], new
-            h[spot[there]] += change[S]
-            continue
-        if s == 2 and d == 3:
-            value = h[spot[here + 2]]
-            new = h[spot[here]] - gain[G] * value
-            second = h[spot[here + 1]] - gain[G + 1] * value
-            change[S], change[S + 1], h[S], h[S + 1] = new - h[S], second - h[S + 1], new, second
-            h[spot[there]] += change[S]
-            h[spot[there + 1]] += change[S + 1]
-            continue
-        message = change[S : S + s]
-        for a in range(s):
-            message[a] = h[spot[here + a]]
-        for j in range(s, d):
-            value, row = h[spot[here + j]], gain[G + (j - s) * s :]
+                new -= gain[G + 1] * h[in_h[here + 2]]
+            change[S] = new - h[S]
+            h[S] = new
+            h[in_h[there]] += change[S]
+        elif s == 2 and d == 3:
+            value = h[in_h[here + 2]]
+            first = h[in_h[here]] - gain[G] * value
+            second = h[in_h[here + 1]] - gain[G + 1] * value
+            first_step = first - h[S]
+            second_step = second - h[S + 1]
+            change[S] = first_step
+            change[S + 1] = second_step
+            h[S] = first
+            h[S + 1] = second
+            h[in_h[there]] += first_step
+            h[in_h[there + 1]] += second_step
+        else:
+            message = change[S : S + s]
             for a in range(s):
-                message[a] -= value * row[a]
-        for a in range(s):
-            message[a], h[S + a] = message[a] - h[S + a], message[a]
-            h[spot[there + a]] += message[a]
+                message[a] = h[in_h[here + a]]
+            for j in range(s, d):
+                value = h[in_h[here + j]]
+                row = gain[G + (j - s) * s :]
+                for a in range(s):
+                    message[a] -= value * row[a]
+            for a in range(s):
+                new = message[a]
+                step = new - h[S + a]
+                change[S + a] = step
+                h[S + a] = new
+                h[in_h[there + a]] += step
 
 
 @lean_kernel
-def regularise(layout: Layout, arcs: Ints, extra: Floats, unit: Floats, K: Floats) -> None:
+def regularise(layout: BeliefLayout, arcs: Ints, extra: Floats, unit: Floats, K: Floats) -> None:
     """Add the same matrix to the precisions of each arc's sender and sepset.
 
     The matrix is the sepset's own in `extra`, which is laid out like K, with its rows and
     columns multiplied by `unit`, which is laid out like h. The density does not change.
     """
-    h_ptr, K_ptr, ends, place_ptr, place, _, _, n_clusters = layout
+    h_ptr, K_ptr, ends, arc_ptr, in_belief, _, _, n_clusters = layout
     for arc in arcs:
-        sepset, here, source = n_clusters + (arc >> 1), place_ptr[arc], K_ptr[ends[arc]]
-        first, w = h_ptr[sepset], K_ptr[sepset]
+        sepset = n_clusters + (arc >> 1)
+        here = arc_ptr[arc]
+        source = K_ptr[ends[arc]]
+        first = h_ptr[sepset]
+        w = K_ptr[sepset]
         for a in range(h_ptr[sepset + 1] - first):
             for b in range(a + 1):
                 step = extra[w] * unit[first + a] * unit[first + b]
                 K[w] += step
-                K[source + _at(place[here + a], place[here + b])] += step
+                K[source + _at(in_belief[here + a], in_belief[here + b])] += step
                 w += 1
+
+
+@lean_kernel
+def regularise_in_turn(
+    layout: BeliefLayout,
+    arc_runs: Ints,
+    arcs: Ints,
+    K: Floats,
+    gain: Floats,
+    change: Floats,
+    work: Floats,
+    passed: Bools,
+) -> None:
+    """Algorithm R4. Cluster i adds a ridge for ``arcs[arc_runs[i]:arc_runs[i + 1]]``, then sends.
+
+    The ridge is the largest entry of its precision. Marks the arcs whose messages were `passed`.
+    """
+    h_ptr, K_ptr, _, arc_ptr, in_belief, _, _, n_clusters = layout
+    for i in range(n_clusters):
+        epsilon = LEAST_EPSILON
+        for w in range(K_ptr[i], K_ptr[i + 1]):
+            epsilon = max(epsilon, abs(K[w]))
+        for arc in arcs[arc_runs[i] : arc_runs[i + 1]]:
+            sepset = n_clusters + (arc >> 1)
+            for a in range(h_ptr[sepset + 1] - h_ptr[sepset]):
+                b = in_belief[arc_ptr[arc] + a]
+                K[K_ptr[sepset] + _at(a, a)] += epsilon
+                K[K_ptr[i] + _at(b, b)] += epsilon
+        for m in range(arc_runs[i], arc_runs[i + 1]):
+            passed[m] = pass_precisions(layout, arcs[m : m + 1], K, gain, change, work) == 1

@@ -1,110 +1,129 @@
-"""The paper's procedure: regularise, then cycle through spanning trees until calibration."""
+"""The paper's mode: regularise, then pass whole messages along a schedule until calibration."""
 
 import numpy as np
 
 from gbp.arrays import Floats, Ints
-from gbp.propagation.loopy import messages
-from gbp.propagation.loopy.solution import LoopySolution, energy
-from gbp.propagation.loopy.state import State
+from gbp.propagation.loopy import algebra
+from gbp.propagation.loopy.plan import LoopyPlan
+from gbp.propagation.loopy.precisions import Precisions
+from gbp.propagation.loopy.rows import Rows
+from gbp.propagation.loopy.solution import LoopySolution, Tally, energy
 
+SCHEDULE = "trees"
 TOLERANCE = 1e-5
 MAX_ITERATIONS = 50
 
+DIVERGED = 1e140
+"""Means beyond this cannot be squared."""
+
 
 class PaperRun:
-    """Beliefs for c columns, regularised and ready for the schedule.
+    """Beliefs for c columns, regularised by Algorithm R4 and ready for the schedule.
 
     Attributes:
-        h: (c, positions) the potentials.
+        precisions: those of the beliefs.
+        h: (c, positions) their potentials.
         change: (c, arcs) the authors' norm of each arc's last change, in precision or potential.
+        tally: the record so far.
     """
 
-    def __init__(self, state: State) -> None:
-        self.state, self.plan, self.result = state, state.plan, LoopySolution.begin(state)
-        self.h = np.ascontiguousarray((state.A.T @ state.rows.b).T)
+    def __init__(self, plan: LoopyPlan, rows: Rows) -> None:
+        self._plan = plan
+        self._rows = rows
+        self.precisions = Precisions(plan, rows)
+        self.h = np.ascontiguousarray((self.precisions.A.T @ rows.b).T)
+        self.tally = Tally()
         self._step = np.zeros(self.h.shape[1])
-        self._sizes = np.diff(state.layout.h_ptr[state.layout.n_clusters :])
+        self._sizes = np.diff(plan.layout.h_ptr[plan.layout.n_clusters :])
         self.change = np.tile(np.repeat(np.where(self._sizes, np.inf, 0.0), 2), (len(self.h), 1))
-        self._regularise()
+        self._latent = np.zeros_like(rows.b)
+        self._misfit = -rows.b
+        self._constant = np.nan
+        self._send_potentials(self.precisions.regularise_in_turn(), tried=len(self._sizes))
+
+    def send(self, arcs: Ints) -> Ints:
+        """Pass messages along distinct arcs, skipping infinite ones. Returns the arcs passed."""
+        passed = np.ones(len(arcs), dtype=bool)
+        stop = self.precisions.send(arcs)
+        while stop < len(arcs):
+            passed[stop] = False
+            stop += 1 + self.precisions.send(arcs[stop + 1 :])
+        return self._send_potentials(arcs[passed], tried=len(arcs))
 
     def iterate(self) -> None:
         """Pass the messages of one iteration, with no test of calibration."""
-        for tree in self.plan.stages:
-            self.send(tree)
-
-    def send(self, arcs: Ints) -> Ints:
-        """Pass messages along arcs of distinct edges or directions. Returns those that passed."""
-        passed = self._send_precisions(arcs)
-        for h in self.h:
-            messages.pass_potentials(self.state.layout, passed, self.state.gain, h, self._step)
-        return passed
+        for stage in self._plan.batches:
+            for arcs in stage:
+                self.send(arcs)
 
     def run(self, tolerance: float, max_iterations: int, history: bool) -> LoopySolution:
-        """Iterate until every column has been calibrated, testing after each tree."""
-        result = self.result
-        at = result.calibrated_at = np.zeros(len(self.h), dtype=np.int64)
-        energies = result.column_energies = np.full(len(self.h), np.nan)
-        while not at.all() and result.iterations < max_iterations:
-            result.iterations += 1
-            for tree in self.plan.stages:
-                for half in np.split(tree, 2):
-                    self._send_and_measure(half)
+        """Iterate until every column has been calibrated, testing after each stage."""
+        calibrated_at = np.zeros(len(self.h), dtype=np.int64)
+        energies = np.full(len(self.h), np.nan)
+        old_K = self.precisions.K.copy()
+        old_h = self.h.copy()
+        for iteration in range(1, max_iterations + 1):
+            for stage in self._plan.batches:
+                for arcs in stage:
+                    self._send_and_measure(arcs, old_K, old_h)
                 worst = self.change.max(axis=1, initial=0.0)
-                if (new := (at == 0) & (worst <= tolerance)).any():
-                    at[new], energies[new] = result.iterations, self._evaluate()[new]
-                if at.all():
+                if (new := (calibrated_at == 0) & (worst <= tolerance)).any():
+                    calibrated_at[new] = iteration
+                    energies[new] = self.energies()[new]
+                if calibrated_at.all():
                     break
-            result.residual_history.append(float(worst.max()))
+            self.tally.residuals.append(float(worst.max()))
             if history:
-                self._evaluate()
-                result.energy_history.append(energy(result.constant, result.residuals))
-        if not at.all():
-            energies[at == 0] = self._evaluate()[at == 0]
-        result.converged = bool(at.all() and np.isfinite(energies).all())
-        return result
+                self.energies()
+                self.tally.energies.append(energy(self._constant, self._misfit))
+            if calibrated_at.all():
+                break
+        else:
+            energies[calibrated_at == 0] = self.energies()[calibrated_at == 0]
+        return LoopySolution(
+            self.precisions,
+            self._rows,
+            self._latent,
+            self._misfit,
+            self._constant,
+            converged=bool(calibrated_at.all() and np.isfinite(energies).all()),
+            tally=self.tally,
+            calibrated_at=calibrated_at,
+            column_energies=energies,
+        )
 
-    def _regularise(self) -> None:
-        """Algorithm R4: in turn, each cluster regularises and sends to its later neighbours."""
-        layout = self.state.layout
-        arcs = self.plan.outgoing[1]
-        arcs = arcs[layout.ends[arcs] < layout.ends[arcs ^ 1]]
-        sent = self._send_precisions(arcs, regularising=True)
+    def energies(self) -> Floats:
+        """(c,) each column's factored energy at the present beliefs, or NaN if it has none."""
+        precisions = self.precisions
+        self._constant = np.nan
+        if precisions.factorise():
+            means = np.column_stack([precisions.means(h) for h in self.h])
+            if np.abs(means).max(initial=0.0) < DIVERGED:
+                variables, positions = self._plan.in_last_cluster
+                self._latent[variables] = means[positions]
+                self._misfit = precisions.A @ means - self._rows.b
+                self._constant = precisions.constant(self._rows)
+        return self._constant - np.einsum("rc,rc->c", self._misfit, self._misfit) / 2
+
+    def _send_potentials(self, passed: Ints, tried: int) -> Ints:
         for h in self.h:
-            messages.pass_potentials(layout, sent, self.state.gain, h, self._step)
+            self.precisions.send_potentials(passed, h, self._step)
+        self.tally.messages += len(passed)
+        self.tally.infinite_messages += tried - len(passed)
+        return passed
 
-    def _send_precisions(self, arcs: Ints, regularising: bool = False) -> Ints:
-        passed, start = np.ones(len(arcs), dtype=bool), 0
-        while (start := start + self.state.send(arcs[start:], regularising)) < len(arcs):
-            passed[start], self.change[:, arcs[start]] = False, np.inf
-            self.result.mended += 1
-            start += 1
-        self.result.messages += int(passed.sum())
-        return arcs[passed]
+    def _send_and_measure(self, arcs: Ints, old_K: Floats, old_h: Floats) -> None:
+        """Send along arcs of distinct edges, and compare each sepset with its old value.
 
-    def _send_and_measure(self, arcs: Ints) -> None:
-        """Send along arcs of distinct edges, and note how much each sepset changed."""
-        state, layout = self.state, self.state.layout
-        arcs = self._send_precisions(arcs)
-        arcs = arcs[self._sizes[arcs >> 1] > 0]
-        if not len(arcs):
-            return
-        starts = layout.h_ptr[layout.n_clusters : -1][self._sizes > 0]
-        which = (np.cumsum(self._sizes > 0) - 1)[arcs >> 1]
-        roots, of_K = np.sqrt(self._sizes[arcs >> 1]), state.change[arcs]
-        for h, change in zip(self.h, self.change, strict=True):
-            messages.pass_potentials(layout, arcs, state.gain, h, self._step)
-            of_h = np.maximum.reduceat(np.abs(self._step), starts)[which] / roots
-            change[arcs] = np.maximum(of_K, of_h)
-
-    def _evaluate(self) -> Floats:
-        """Record the energy of the present beliefs, and return it for each column."""
-        state, result = self.state, self.result
-        result.constant = np.nan
-        if state.factorise() < 0:
-            means = np.column_stack([state.means(h.copy()) for h in self.h])
-            if np.abs(means).max(initial=0.0) < 1e140:  # or else they diverged past squaring
-                variables, seats = self.plan.seats
-                result._latent[variables] = means[seats]
-                result._misfit = state.A @ means - state.rows.b
-                result.constant = state.constant(calibrated=False)
-        return result.constant - np.einsum("rc,rc->c", result.residuals, result.residuals) / 2
+        The authors' norm is the largest entry over the square root of the number of entries.
+        """
+        layout = self._plan.layout
+        self.change[:, arcs] = np.inf
+        arcs = self.send(arcs)
+        sepsets = layout.n_clusters + (arcs >> 1)
+        sizes = np.maximum(self._sizes[arcs >> 1], 1)
+        of_K, of_h = np.empty((2, len(arcs)))
+        algebra.catch_up(layout.K_ptr, sepsets, self.precisions.K, old_K, of_K)
+        for h, old, change in zip(self.h, old_h, self.change, strict=True):
+            algebra.catch_up(layout.h_ptr, sepsets, h, old, of_h)
+            change[arcs] = np.maximum(of_K / sizes, of_h / np.sqrt(sizes))

@@ -1,44 +1,66 @@
-"""All that depends only on the graph and on which variables remain. It is made once."""
+"""All that depends only on the graph, the schedule and the variables. It is made once."""
 
 from functools import cached_property
 
 import numpy as np
 
 from gbp.arrays import Bools, Floats, Ints, group, owners
-from gbp.clusters import ClusterGraph, spanning_trees
-from gbp.propagation.loopy.layout import as_given, lay_out, streamlined
+from gbp.clusters import ClusterGraph
+from gbp.propagation.loopy.layout import Arrangement, lay_out
 
 
-class Plan:
-    """A cluster graph laid out for one mode.
+class LoopyPlan:
+    """A cluster graph and a schedule, laid out for the kernels. Nothing in it ever changes.
+
+    Args:
+        graph: the cluster graph.
+        free: (N, p) which variables remain.
+        arranged: the clusters and edges of the graph that take part.
+        schedule: the graph's arcs in each stage of an iteration, or None for `sweep`.
 
     Attributes:
-        graph: the cluster graph, as it was built.
         exact: whether calibration gives the exact answer.
         layout, variables: see `lay_out`.
         home: (N,) the cluster of the layout that holds each factor.
         split: where the sepsets begin among the potentials.
+        largest: the most variables in a belief.
         diagonal: for each position of the potentials, that of its diagonal entry in K.
-        stages: the arcs of one iteration, in stages that use no arc twice: the paper's spanning
-            trees, or the robust mode's forward and backward halves.
+        sweep: the arcs from each cluster in turn to its later neighbours, and those arcs reversed.
+        stages: the schedule, in the layout's arcs. Calibration can be tested after each stage.
+        sweeps: whether the schedule is `sweep`.
     """
 
-    def __init__(self, graph: ClusterGraph, free: Bools, paper: bool) -> None:
-        arranged = (as_given if paper else streamlined)(graph, free)
-        self.graph, self.exact, self.home = graph, arranged.exact, arranged.home
+    def __init__(
+        self, graph: ClusterGraph, free: Bools, arranged: Arrangement, schedule: list[Ints] | None
+    ) -> None:
+        self.graph = graph
+        self.exact = arranged.exact
+        self.home = arranged.home
         self.layout, self.variables = lay_out(graph, free, arranged)
         h_ptr, K_ptr, ends = self.layout[:3]
         self.split = int(h_ptr[self.layout.n_clusters])
         self.largest = int(np.diff(h_ptr).max(initial=0))
-        self.belief = owners(h_ptr)
-        self._within = np.arange(h_ptr[-1]) - h_ptr[self.belief]
-        self.diagonal = K_ptr[self.belief] + self._within * (self._within + 3) // 2
-        if paper:
-            schedule = spanning_trees(graph)
-            arcs = 2 * schedule.edge + (schedule.sender != ends[2 * schedule.edge])
-            self.stages: list[Ints] = np.split(arcs, max(schedule.n_trees, 1))
-        else:
-            self.stages = [np.arange(0, len(ends), 2), np.arange(len(ends) - 1, 0, -2)]
+        self._belief = owners(h_ptr)
+        self._within = np.arange(h_ptr[-1]) - h_ptr[self._belief]
+        self.diagonal = K_ptr[self._belief] + self._within * (self._within + 3) // 2
+        forward = np.arange(0, len(ends), 2) + (ends[::2] > ends[1::2])
+        forward = forward[np.argsort(ends[forward], kind="stable")]
+        self.sweep = (forward, forward[::-1] ^ 1)
+        self.sweeps = schedule is None
+        self.stages = [np.concatenate(self.sweep)]
+        if schedule is not None:
+            renumbered = np.full(2 * len(graph.edges), -1)
+            renumbered[arranged.arcs] = np.arange(0, len(ends), 2)
+            renumbered[arranged.arcs ^ 1] = np.arange(1, len(ends), 2)
+            self.stages = [arcs[arcs >= 0] for arcs in map(renumbered.take, schedule)]
+
+    @cached_property
+    def batches(self) -> list[list[Ints]]:
+        """Each stage, cut wherever an edge would be crossed again.
+
+        A batch can send all its precisions before its potentials, and see each sepset's change.
+        """
+        return [np.split(arcs, _repeats((arcs >> 1).tolist())) for arcs in self.stages]
 
     @cached_property
     def identity(self) -> Floats:
@@ -56,13 +78,25 @@ class Plan:
     def in_first_cluster(self) -> Ints:
         """For each position of a sepset, that of the same variable in its edge's first cluster."""
         layout = self.layout
-        arc = 2 * (self.belief[self.split :] - layout.n_clusters)
-        return layout.spot[layout.place_ptr[arc] + self._within[self.split :]]
+        arc = 2 * (self._belief[self.split :] - layout.n_clusters)
+        return layout.in_h[layout.arc_ptr[arc] + self._within[self.split :]]
 
     @cached_property
-    def seats(self) -> tuple[Ints, Ints]:
+    def in_last_cluster(self) -> tuple[Ints, Ints]:
         """Each free variable, and its position in the last cluster that holds it."""
         last = np.full(self.variables.max(initial=-1) + 1, -1)
         np.maximum.at(last, self.variables[: self.split], np.arange(self.split))
         variables = np.flatnonzero(last >= 0)
         return variables, last[variables]
+
+
+def _repeats(edges: list[int]) -> list[int]:
+    """Where to cut a sequence, as late as possible, so that no piece has an edge twice."""
+    cuts = []
+    seen: set[int] = set()
+    for m, edge in enumerate(edges):
+        if edge in seen:
+            cuts.append(m)
+            seen.clear()
+        seen.add(edge)
+    return cuts

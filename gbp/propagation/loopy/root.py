@@ -23,8 +23,8 @@ def integrate(constant: float, residuals: Floats, m: int) -> tuple[float, Floats
     return constant + m * LOG_2PI / 2 - float(logs.sum()), triangle[m:, m:]
 
 
-def standardise(rows: Rows, residuals: Floats) -> Floats:
-    """Recombine the columns of `rows`, given their residuals, and return the weights used.
+def standardise(rows: Rows, residuals: Floats) -> tuple[Rows, Floats]:
+    """The rows with their columns recombined, given their residuals; and the weights used.
 
     Afterwards the data's columns have the root at its mean, and the root's own columns are
     independent deviations from it, of unit variance.
@@ -32,9 +32,11 @@ def standardise(rows: Rows, residuals: Floats) -> Floats:
     Raises:
         InputError: the data do not determine the root.
     """
-    m, c = rows.n_held, residuals.shape[1] - rows.n_held
+    m = rows.n_held
+    c = residuals.shape[1] - rows.n_held
     triangle = _triangle(residuals, m)
-    pivots, sizes = np.abs(triangle.diagonal()[:m]), np.linalg.norm(rows.b[:, c:], axis=0)
+    pivots = np.abs(triangle.diagonal()[:m])
+    sizes = np.linalg.norm(rows.b[:, c:], axis=0)
     if (pivots <= UNDETERMINED * sizes).any():
         raise InputError(
             f"the root {rows.families.describe(0)} is flat, and the data leave its value "
@@ -43,9 +45,7 @@ def standardise(rows: Rows, residuals: Floats) -> Floats:
     weights = np.eye(c + m)
     weights[c:, c:] = np.linalg.inv(triangle[:m, :m])
     weights[c:, :c] = -weights[c:, c:] @ triangle[:m, m:]
-    rows.b, rows.origin = rows.b @ weights, rows.origin @ weights
-    rows.constants[0] -= np.log(pivots).sum()
-    return weights
+    return rows.recombined(weights, -float(np.log(pivots).sum())), weights
 
 
 def _triangle(residuals: Floats, m: int) -> Floats:

@@ -1,5 +1,7 @@
 """The factors, instantiated at the data, as the rows of a sparse least-squares problem."""
 
+from copy import copy
+
 import numpy as np
 
 from gbp.arrays import Bools, Floats, Ints, owners
@@ -29,6 +31,7 @@ class Rows:
         A, T: (N p, N p) sparse. b, origin: (N p, c + n_held).
         n_held: the number of variables held. Those that were solved for are not.
         constants: (N,) the log normalising constant of each factor, with any Jacobian.
+        log_jacobian: what the entropy of the latent traits exceeds that of u by.
         free: (N, p) which variables remain.
         units: (p,) a typical standard deviation for each trait. spread: (N p,) for each variable.
         tightness: (N p,) each row's variance over a typical one; infinite for the root's
@@ -50,7 +53,8 @@ class Rows:
     ) -> None:
         if not all(np.isfinite(array).all() for array in factors[:3]):
             raise InputError("the model overflows on this network: its rates are too large")
-        self.families, self.flat_root = families, factors.flat_root
+        self.families = families
+        self.flat_root = factors.flat_root
         n, p, c = values.shape
         self.fixed_root = not factors.flat_root and not factors.V[0].any()
         if factors.flat_root:
@@ -61,20 +65,24 @@ class Rows:
         self.spread = np.tile(self.units, n)
         self.tightness = (variance / typical).ravel()
         if self.fixed_root or self.flat_root:
-            variance[0], self.tightness[:p] = 0.0, np.inf
+            variance[0] = 0.0
+            self.tightness[:p] = np.inf
         live = variance > 0
         self.whiten = self.unmix / np.sqrt(np.where(live, variance, np.inf))[:, :, None]
         self._logs = np.log(variance, out=np.full((n, p), -LOG_2PI), where=live) + LOG_2PI
 
-        self.free, self.B = ~families.observed, _disturbances(families, factors.q)
+        self.free = ~families.observed
+        self.B = _disturbances(families, factors.q)
         start = _centre(families.observed, factors, values) if centre else 0.0
         origin = np.where(self.free[:, :, None], start, values)
         if self.fixed_root:
-            self.free[0], origin[0] = False, factors.omega[0]
+            self.free[0] = False
+            origin[0] = factors.omega[0]
         self.origin = origin.reshape(n * p, c)
         self._omega = factors.omega.reshape(n * p, c)
         self.scopes: Scopes | None = None
         self.pivots: Ints = np.zeros((2, 0), dtype=np.int64)
+        self.log_jacobian = 0.0
         self._held = np.zeros(n * p, dtype=bool)
         self._held[:p] = self.free[0] & hold
         if len(tight := np.flatnonzero(self.tightness <= tiny)):
@@ -87,21 +95,34 @@ class Rows:
         if self.n_held:
             self._hold()
 
+    def recombined(self, weights: Floats, log_jacobian: float) -> "Rows":
+        """New rows whose columns are these times `weights`: a change of the held variables."""
+        rows = copy(self)
+        rows.b = self.b @ weights
+        rows.origin = self.origin @ weights
+        rows.constants = self.constants.copy()
+        rows.constants[0] += log_jacobian
+        rows.log_jacobian += log_jacobian
+        return rows
+
     def _weigh(self, whiten: Floats) -> None:
         weights = block_diagonal(whiten)
         self.A = weights @ (self.B @ self.T)
         self.b = weights @ (self._omega - self.B @ self.origin)
 
     def _hold(self) -> None:
-        held, others = np.flatnonzero(self._held), _selection(~self._held)
+        held = np.flatnonzero(self._held)
+        others = _selection(~self._held)
         self.free[0, held] = False
         self.b = np.hstack([self.b, -self.A[:, held].toarray()])
         self.origin = np.hstack([self.origin, self.T[:, held].toarray()])
-        self.A, self.T = self.A @ others, self.T @ others
+        self.A = self.A @ others
+        self.T = self.T @ others
 
     def _substitute(self, tight: Ints, sd: Floats) -> None:
         n, p = self.free.shape
-        free, misfit = self.free.ravel(), self.B @ self.origin - self._omega
+        free = self.free.ravel()
+        misfit = self.B @ self.origin - self._omega
         substitution = Substitution(self.families, self.units)
         # Tightest first, in classes wide enough that rounding does not decide between equal rows.
         classes = np.floor(np.log(self.tightness[tight] + 1e-300) / 4 + 0.123)
@@ -112,17 +133,23 @@ class Rows:
         plain = free.copy()
         plain[[*substitution.solved]] = False
         solved, shift = _matrix(substitution.solved, self.origin.shape)
-        self.T, self.origin = _selection(plain) + solved, self.origin + shift
+        self.T = _selection(plain) + solved
+        self.origin = self.origin + shift
         whiten = self.whiten.copy()
         whiten.reshape(n * p, p)[tight] = 0.0
         self._weigh(whiten)
         rows, shift = _matrix(substitution.rows, self.origin.shape)
-        self.A, self.b = self.A + rows, self.b - shift
+        self.A = self.A + rows
+        self.b = self.b - shift
 
         kept = np.ones(n * p, dtype=bool)
         for index, (pivot, coefficient) in substitution.pivots.items():
             self._logs.flat[index] = 2 * np.log(abs(coefficient)) + LOG_2PI * (sd[index] > 0)
-            free[pivot], self.spread[pivot], kept[pivot] = sd[index] > 0, 1.0, False
+            free[pivot] = sd[index] > 0
+            self.spread[pivot] = 1.0
+            kept[pivot] = False
+            if sd[index] > 0:
+                self.log_jacobian += float(np.log(sd[index] / abs(coefficient)))
         pivots = [[*substitution.pivots], [*substitution.solved]]
         self.pivots = np.array(pivots, dtype=np.int64)
         self._held &= kept
@@ -133,7 +160,8 @@ class Rows:
 
     def _row(self, index: int, free: Bools, misfit: Floats) -> Affine:
         """Row `index` before whitening, as a function of the latent traits less their origin."""
-        p, B = self.free.shape[1], self.B
+        p = self.free.shape[1]
+        B = self.B
         v, t = divmod(index, p)
         row = Affine({}, self.unmix[v, t] @ misfit[v * p : (v + 1) * p])
         for s, weight in enumerate(self.unmix[v, t].tolist(), v * p):
@@ -160,7 +188,9 @@ class Rows:
 def _decompose(V: Floats) -> tuple[Floats, Floats]:
     """``inv(L)`` and D for each ``V = L D L'``. A variance lost in rounding is exactly zero."""
     n, p, _ = V.shape
-    rest, unmix, variance = V.copy(), np.tile(np.eye(p), (n, 1, 1)), np.empty((n, p))
+    rest = V.copy()
+    unmix = np.tile(np.eye(p), (n, 1, 1))
+    variance = np.empty((n, p))
     for t in range(p):
         live = rest[:, t, t] > CANCELLED * V[:, t, t]
         variance[:, t] = np.where(live, rest[:, t, t], 0.0)
@@ -188,16 +218,21 @@ def _disturbances(families: Families, q: Floats) -> Sparse:
     """The matrix that takes the traits to ``x_v - sum(q[e] @ x_parent[e])`` for every node."""
     n, p = families.observed.shape
     ptr = families.parent_ptr + np.arange(n + 1)
-    edges, own = np.arange(len(q)) + owners(families.parent_ptr), ptr[1:] - 1
-    blocks, columns = np.empty((ptr[-1], p, p)), np.empty(ptr[-1], dtype=np.int64)
-    blocks[edges], blocks[own] = -q, np.eye(p)
-    columns[edges], columns[own] = families.parent, np.arange(n)
+    edges = np.arange(len(q)) + owners(families.parent_ptr)
+    own = ptr[1:] - 1
+    blocks = np.empty((ptr[-1], p, p))
+    columns = np.empty(ptr[-1], dtype=np.int64)
+    blocks[edges] = -q
+    blocks[own] = np.eye(p)
+    columns[edges] = families.parent
+    columns[own] = np.arange(n)
     return from_blocks(blocks, columns, ptr)
 
 
 def _selection(keep: Bools) -> Sparse:
     """The identity, with only some of its rows."""
-    kept, ptr = np.flatnonzero(keep), np.concatenate([[0], np.cumsum(keep)])
+    kept = np.flatnonzero(keep)
+    ptr = np.concatenate([[0], np.cumsum(keep)])
     return csr((np.ones(len(kept)), kept, ptr), (len(keep), len(keep)))
 
 
@@ -218,7 +253,8 @@ def _matrix(functions: dict[int, Affine], shape: tuple[int, ...]) -> tuple[Spars
 
 def _require_proper(families: Families, factors: Factors) -> None:
     """Refuse a flat root with a trait that is not observed and acts on none that is."""
-    informed, acts = families.observed.sum(axis=0) > 0, np.abs(factors.q).sum(axis=0)
+    informed = families.observed.sum(axis=0) > 0
+    acts = np.abs(factors.q).sum(axis=0)
     for _ in informed:
         informed = informed | (acts[informed].sum(axis=0) > 0)
     if unseen := [name for name, known in zip(families.traits, informed, strict=True) if not known]:

@@ -52,7 +52,9 @@ class Substitution:
 
     def __init__(self, families: Families, spread: Floats) -> None:
         """`spread` (p,) is a typical standard deviation for each trait."""
-        self._families, self._spread, self._p = families, spread.tolist(), len(spread)
+        self._families = families
+        self._spread = spread.tolist()
+        self._p = len(spread)
         self._rank: dict[int, int] = {}
         self.solved: dict[int, Affine] = {}
         self.pivots: dict[int, tuple[int, float]] = {}
@@ -86,7 +88,8 @@ class Substitution:
     def _reduce(self, function: Affine) -> None:
         while stale := [j for j in function.terms if j in self._rank]:
             j = min(stale, key=self._rank.__getitem__)
-            weight, solved = function.terms.pop(j), self.solved[j]
+            weight = function.terms.pop(j)
+            solved = self.solved[j]
             function.add(solved.terms.items(), weight)
             function.shift = function.shift + weight * solved.shift
             function.sources = [*dict.fromkeys(function.sources + solved.sources)][:5]
