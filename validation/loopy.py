@@ -7,6 +7,7 @@ networks where the tests look for them. The exit status is 1 if a figure misses 
 import json
 import sys
 import warnings
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from tests.support import REFERENCE
 GAP_PER_TRAIT, MEANS, AT_KSTAR, THEOREM = 6.0, 1e-6, 1e-10, 1e-6
 GRAPHS = [("joingraph", 3), ("bethe", None), ("ltrip", None), ("joingraph", None)]
 PUBLISHED_THRESHOLD = 10
+TREES = ("trees", "trees-in-order")
 SHOWN = (3, 5, 11, 20, 30, 40)
 
 
@@ -111,6 +113,23 @@ def threshold():
         yield run.converged == (k >= PUBLISHED_THRESHOLD)
 
 
+def authors():
+    """The authors' own join graphs beside ours of the same k, and the two ways to break ties."""
+    for case in json.loads((REFERENCE / "graphs.json").read_text(encoding="utf-8")):
+        problem = gbp.parse_network(case["network"]), case["traits"], case["params"]
+        theirs = gbp.cluster_graph(problem[0], case["graph"])
+        exact = gbp.loglik(*problem)
+        print(case["id"])
+        for name, graph in ("theirs", theirs), ("ours", gbp.cluster_graph(problem[0], k=theirs.k)):
+            run = partial(gbp.calibrate, *problem, graph, history=False, nodes=False)
+            paper = [run(mode="paper", schedule=s, max_iterations=400) for s in TREES]
+            print(
+                f"  {name}: {len(graph.clusters)} clusters, FE - LL {run().energy - exact:.4f}; "
+                + ", ".join(f"{s} {r.iterations}" for s, r in zip(TREES, paper, strict=True))
+            )
+            yield all(result.converged for result in paper)
+
+
 def networks():
     found = [published(path.stem) for path in sorted((REFERENCE / "networks").glob("*.phy"))]
     complete = [net for net in found if np.isfinite([*net.length, *net.gamma]).all()]
@@ -132,7 +151,7 @@ def random():
 
 
 def main(names):
-    every = energies, muller, theorem, paper, threshold, networks, random
+    every = energies, muller, theorem, paper, threshold, authors, networks, random
     parts = {part.__name__: part for part in every}
     if unknown := set(names) - set(parts):
         raise SystemExit(f"there is no part {unknown.pop()}: choose from {', '.join(parts)}")

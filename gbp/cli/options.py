@@ -89,7 +89,7 @@ def add_graph(parser: argparse.ArgumentParser, title: str, *, mode: bool = True)
             "--mode",
             choices=("robust", "paper"),
             default="robust",
-            help="paper follows the paper to the letter, and may not converge (default: robust)",
+            help="paper follows the published procedure, and may not converge (default: robust)",
         )
 
 
