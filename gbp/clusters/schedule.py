@@ -4,7 +4,7 @@ Edge e has two arcs. Arc 2 e goes from its first cluster to its second, and arc 
 """
 
 from collections.abc import Iterable
-from numbers import Integral
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,11 +80,13 @@ def check_messages(graph: ClusterGraph, schedule: Any) -> Messages:
 def as_pair(subject: str, pair: Any, count: int) -> tuple[int, int]:
     """The positions of two of `count` clusters, or an `InputError` about the `subject`."""
     ends = list(pair) if isinstance(pair, Iterable) else []
-    whole = all(isinstance(end, Integral) and not isinstance(end, bool) for end in ends)
+    whole = all(
+        isinstance(end, Real) and not isinstance(end, bool) and end % 1 == 0 for end in ends
+    )
     if len(ends) != 2 or not whole or not 0 <= min(ends) <= max(ends) < count:
         raise InputError(
             f"{subject} is {pair!r:.40}, expected the positions of two clusters, "
-            f"from 0 to {count - 1}"
+            f"as whole numbers from 0 to {count - 1}"
         )
     return int(ends[0]), int(ends[1])
 

@@ -99,3 +99,17 @@ def test_clusters_from_a_file(run, write, refusal):
     message = refusal(f"{line} --method loopy --graph bad.json")
     assert "bad.json" in message and "nobody" in message
     assert "bethe" in refusal(f"{line} --method loopy --graph beth")
+
+
+def test_the_graph_that_info_prints_is_used_with_its_edges(run, write, refusal):
+    line = "loglik example.nwk example.csv --params bm.json --json --method loopy"
+    write("bm.json", run("fit example.nwk example.csv --json").json())
+    write("info.json", printed := run("info example.nwk -k 3 --json").json())
+    assert run("info example.nwk --graph info.json --json").json() == printed
+    want = run(f"{line} -k 3").json()["loglik"]
+    assert run(f"{line} --graph info.json").json()["loglik"] == pytest.approx(want, rel=EXACT)
+    write(
+        "cut.json",
+        printed["graph"] | {key: printed["graph"][key][1:] for key in ("edges", "sepsets")},
+    )
+    assert "cut.json: running intersection fails for" in refusal(f"{line} --graph cut.json")

@@ -115,6 +115,7 @@ def test_a_bad_graph_is_refused_in_the_users_labels(change, message):
 
 def test_sepsets_are_optional_and_a_misspelt_key_is_reported():
     assert gbp.cluster_graph(DIAMOND, CHAIN | {"sepsets": None}).sepsets == (("a", "b"), ("H1",))
+    assert gbp.cluster_graph(DIAMOND, CHAIN | {"edges": [[0.0, 1.0], [1, 2]]}).edges[0] == (0, 1)
     with pytest.warns(gbp.InputWarning, match="'Edges' is ignored"):
         gbp.cluster_graph(DIAMOND, {"clusters": CHAIN["clusters"], "Edges": []})
     with pytest.raises(gbp.InputError, match="k is 2, but this graph has a cluster of 3"):
