@@ -65,9 +65,11 @@ def test_a_bad_graph_is_refused(options, message):
         reference.loglik(NETWORK, DATA, MODEL, **options)
 
 
-def test_an_edge_of_length_zero_is_refused():
+@pytest.mark.parametrize("length", [0, 1e-12])
+def test_edges_too_short_for_the_canonical_form_are_refused(length):
+    text = f"(((((A:1,B:1)x:{length})w:{length})v:{length})u:{length},C:1)r;"
     with pytest.raises(gbp.InputError, match="variance of u given its parents is zero"):
-        reference.loglik(gbp.parse_network("((A:1,B:1)u:0,C:1)r;"), DATA, MODEL)
+        reference.loglik(gbp.parse_network(text), DATA, MODEL)
 
 
 def test_a_graph_that_does_not_calibrate_gives_no_number(monkeypatch):

@@ -12,7 +12,7 @@ from gbp.models import Model, as_model
 from gbp.network import Network
 from gbp.reference.canonical import LOG_2PI, Belief, Variable, inverse_cholesky
 
-NEGLIGIBLE = 1e-10
+NEGLIGIBLE = 1e-8
 """The canonical form holds inv(V), so a V this much below the usual one leaves too few digits."""
 
 
@@ -170,6 +170,6 @@ def _rows(network: Network, traits: Any, model: Model) -> list[tuple[int, Floats
 
 
 def _units(conditionals: dict[int, Conditional]) -> Floats:
-    """For each trait, the median standard deviation of a node given its parents."""
-    variances = np.array([V.diagonal() for _, _, V in conditionals.values()]).T
-    return np.sqrt([np.median(row[row > 0]) if row.any() else 1.0 for row in variances])
+    """For each trait, the root mean variance of a node given its parents."""
+    variances = np.mean([V.diagonal() for q, _, V in conditionals.values() if q], axis=0)
+    return np.sqrt(np.where(variances > 0, variances, 1.0))

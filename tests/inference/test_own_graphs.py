@@ -161,7 +161,7 @@ def test_a_bad_schedule_is_refused(schedule, message):
 
 @pytest.mark.parametrize("shortcut", [True, False])
 @pytest.mark.parametrize("root", ["fixed", "flat", {"variance": zoo.SIGMA}])
-@pytest.mark.parametrize("lengths", [[1.0], [1e-7]], ids=["plain", "substituted"])
+@pytest.mark.parametrize("lengths", [[1.0], [1e-6]], ids=["plain", "substituted"])
 def test_on_a_clique_tree_the_entropy_is_that_of_the_posterior(lengths, root, shortcut):
     network = shortened(ARG, np.random.default_rng(0), lengths)
     problem = network, PROBLEM[1], gbp.Brownian(zoo.SIGMA, root=root)
