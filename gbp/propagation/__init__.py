@@ -1,1 +1,1 @@
-"""Messages: the exact pass, the loopy pass, and their NumPy twins."""
+"""Messages: the exact pass, the loopy pass, and the choice between them."""

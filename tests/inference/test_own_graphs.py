@@ -83,6 +83,9 @@ def test_a_clique_tree_stays_exact_through_zero_lengths_and_noise(seed):
 def test_a_loopy_graph_keeps_its_edges_through_zero_lengths(seed):
     problem = random_problem(seed)
     graph = gbp.cluster_graph(problem[0], k=3)
+    used = gbp.beliefs(*problem, graph).graph
+    between_own_clusters = used.edges[used.edges.max(axis=1) < len(graph.clusters)]
+    assert set(map(tuple, between_own_clusters.tolist())) <= set(graph.edges)
     for schedule in None, shuffled_messages(graph):
         run = gbp.calibrate(*problem, graph, schedule=schedule, history=False)
         assert run.converged

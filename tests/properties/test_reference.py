@@ -1,6 +1,7 @@
 """The fast code against `gbp.reference`: the same graphs, the same messages, the same energy."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -12,7 +13,7 @@ from gbp.inference.observations import observe
 from gbp.propagation.loopy import LoopyPass
 from gbp.propagation.loopy.paper import PaperRun
 from gbp.strategies import cases, networks
-from tests.properties.problems import TANGLED, brownian, calibrated, loglik
+from tests.properties.problems import TANGLED, brownian, calibrated, loglik, units
 from tests.properties.tolerances import CALIBRATED, EXACT, assert_close
 
 NETWORKS = networks(min_hybrids=2, max_tree_nodes=6, max_hybrids=14, max_parents=3)
@@ -66,7 +67,13 @@ def test_the_schedule_is_the_same(network, options):
 
 @given(cases(models=["bm", "ou", "eb"]))
 def test_the_log_likelihood_is_the_same(case):
-    assert_close(reference.loglik(case.network, case.traits, case.params), loglik(case), EXACT)
+    problem = case.network, case.traits, case.params
+    V = gbp.model_from_dict(case.params).root_variance
+    if V.any() and np.linalg.matrix_rank(V / np.outer(units(case), units(case))) < len(V):
+        with pytest.raises(gbp.InputError, match="needs its inverse"):
+            reference.loglik(*problem)
+    else:
+        assert_close(reference.loglik(*problem), loglik(case), EXACT)
 
 
 @few

@@ -115,7 +115,7 @@ def precisions(case, **graph):
     problem = observe(case.network, case.traits, model)
     solution = LoopyPass(problem.families, **graph).solve(problem.factors(model), problem.values)
     assert solution.converged
-    state = solution._state
+    state = solution.precisions
     for size, start in zip(np.diff(state.layout.h_ptr), state.layout.K_ptr, strict=False):
         lower = np.zeros((size, size))
         lower[np.tril_indices(size)] = state.K[start : start + size * (size + 1) // 2]
