@@ -12,15 +12,19 @@ a failure shrinks towards a small tree with unit lengths, one trait and Brownian
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from gbp.arrays import Floats
+from gbp.errors import InputError
 from gbp.io import parse_network
 from gbp.io.formats.newick_writer import newick_text
+from gbp.models import Model, Parameter, Process
 from gbp.models.base import Params, plain
+from gbp.models.params import construct
+from gbp.models.registry import MODELS as DEFINED
 from gbp.network import Network, build_network
 from gbp.network.times import mean_depths
 
@@ -188,27 +192,30 @@ def cases(
             flat root in a linear model, and no complete row.
     """
     model, network = draw(st.sampled_from(models)), draw(networks)
-    if model in ("eb", "lambda"):
+    kind = DEFINED[model]
+    needed, optional = kind.file_keys()
+    if _needs_times(kind):
         network = _time_consistent(network)
     p = draw(st.integers(min_traits, max_traits))
     units = np.ones(p)
     if badly_scaled and draw(st.booleans()):
         units = np.array([2.0 ** draw(st.integers(-30, 30)) for _ in range(p)])
     root = draw(st.sampled_from(roots))
-    if (root == "stationary" and model != "ou") or (
-        root == "flat" and model == "linear" and not singular
+    by_node = "nodes" in needed
+    if root not in ("random", *kind.allowed_roots()) or (
+        root == "flat" and by_node and not singular
     ):
         root = "fixed"
     source = _Parameters(draw, network, units)
     params: Params = {"model": model, "mu": source.vector(), "root": root}
     if root == "random":
         params["root"] = {"variance": source.covariance(singular=draw(st.booleans()))}
-    if model == "linear":
+    if not issubclass(kind, Process):
         params["nodes"] = source.nodes(singular)
     else:
-        options = model, trend, draw(selection), root == "stationary"
+        options = kind.parameters, trend, draw(selection), root == "stationary"
         params |= source.process(*options)
-        if regimes and model != "lambda" and (count := draw(st.sampled_from([0, 0, 1, 2]))):
+        if regimes and "regimes" in optional and (count := draw(st.sampled_from([0, 0, 1, 2]))):
             params["regimes"] = [source.regime(source.process(*options)) for _ in range(count)]
     taxa = list(network.taxa)
     if noise and draw(st.sampled_from([False, False, True])):
@@ -238,19 +245,33 @@ class _Parameters:
     def linear_map(self, unitless: Floats) -> Floats:
         return unitless * self.units[:, None] / self.units
 
-    def process(self, model: str, trend: bool, selection: float, stationary: bool) -> Params:
-        draw, params = self.draw, dict[str, Any](sigma=self.covariance())
+    def process(
+        self, declared: Sequence[Parameter], trend: bool, selection: float, stationary: bool
+    ) -> Params:
+        """A value for each parameter, by its kind. An optional one is sometimes left out."""
         height = max(mean_depths(self.network).max(), 1.0)
-        if model == "bm" and trend and draw(st.booleans()):
-            params["trend"] = self.vector()
-        elif model == "eb":
-            params["rate"] = 3 * _numbers(draw, 1).item() / height
-        elif model == "lambda":
-            params["lambda"] = draw(st.sampled_from([1.0, 0.0, 0.5, 0.1, 0.93]))
-        elif model == "ou":
-            alpha = self._alpha(stationary or selection > 1) * selection / height
-            params |= {"alpha": self.linear_map(alpha), "theta": self.vector()}
+        params: Params = {}
+        for x in declared:
+            if x.kind == "covariance":
+                params[x.name] = self.covariance()
+            elif x.kind == "pull":
+                pull = self._alpha(stationary or selection > 1) * selection / height
+                params[x.name] = self.linear_map(pull)
+            elif not x.is_coefficient:
+                params[x.name] = self._number(x, height)
+            elif not x.is_optional or (trend and self.draw(st.booleans())):
+                params[x.name] = self.vector()
         return params
+
+    def _number(self, parameter: Parameter, height: float) -> float:
+        """Either end of a finite range or a point within it, and otherwise a few of its units."""
+        width = parameter.upper - parameter.lower
+        if math.isfinite(width):
+            return parameter.lower + width * self.draw(st.sampled_from([1.0, 0.0, 0.5, 0.1, 0.93]))
+        number = 3 * _numbers(self.draw, 1).item() / height**-parameter.time_power
+        return float(
+            np.clip(number, parameter.lower, parameter.upper) if parameter.strict else number
+        )
 
     def _alpha(self, stable: bool) -> Floats:
         kinds = ["stable", "defective", *["singular", "any"] * (not stable)]
@@ -290,6 +311,19 @@ def _numbers(draw: st.DrawFn, *shape: int) -> Floats:
     size = math.prod(shape)
     signed = np.frombuffer(draw(st.binary(min_size=size, max_size=size)), dtype=np.int8)
     return (np.clip(signed, -125, 125) / 125).reshape(shape)
+
+
+@cache
+def _needs_times(kind: type[Model]) -> bool:
+    """Whether a model refuses a network whose paths to a hybrid differ in length."""
+    if not issubclass(kind, Process):
+        return False
+    ones = {x.name: float(np.clip(1.0, x.lower, x.upper)) for x in kind.parameters}
+    try:
+        construct(kind, ones).factors(parse_network("((A:1)#H1:1::0.5,#H1:2::0.5);"))
+    except InputError:
+        return True
+    return False
 
 
 def _time_consistent(network: Network) -> Network:

@@ -4,7 +4,7 @@ intervals take the parameters as known. The result is CSV, with a row for each n
 
 import argparse
 
-from gbp.cli import inputs, options, output, terminal
+from gbp.cli import inputs, options, output
 from gbp.errors import ConvergenceError, InputError
 from gbp.inference.ancestral import ancestral
 from gbp.inference.fitting import fit
@@ -12,6 +12,7 @@ from gbp.io import TipData, drawing
 from gbp.models import Model
 from gbp.models.checks import one_of
 from gbp.network import Network
+from gbp.progress import say, show_progress
 from gbp.suite.compare import has_individuals
 
 
@@ -39,18 +40,14 @@ def run(args: argparse.Namespace) -> int:
     one_of(trait, data.names[: len(data.names) - len(slopes)], "--plot-trait")
     if model is None:
         model = _fit_brownian(network, data)
-    elif model.root == "fixed" and not args.flat_root:
-        terminal.say("The root is fixed at mu, with no uncertainty; --flat-root infers it instead.")
-    if slopes:
-        terminal.say("This is a regression: the states are the response less the predictors' part.")
     with inputs.using_params(args.params):
         states = ancestral(network, data, model, flat_root=args.flat_root)
     if args.out is not None:
         states.to_csv(args.out)
-        terminal.say(f"Wrote the states of {network.n_nodes:,} nodes to {args.out}")
+        say(f"Wrote the states of {network.n_nodes:,} nodes to {args.out}")
     if args.plot is not None:
         states.plot(args.plot, trait, to_scale=not args.plot_topology)
-        terminal.say(f"Drew {trait} in {args.plot}")
+        say(f"Drew {states.traits[0] if slopes else trait} in {args.plot}")
     if args.json:
         params = model.to_dict() | ({"root": "flat"} if args.flat_root else {})
         output.print_json(states.to_dict() | {"params": params})
@@ -62,8 +59,8 @@ def run(args: argparse.Namespace) -> int:
 def _fit_brownian(network: Network, data: TipData) -> Model:
     noise = has_individuals(data)
     error = ", with measurement error as taxa repeat," * noise
-    terminal.say(f"No --params given: fitting Brownian motion{error} by REML.")
-    with terminal.progress() as progress:
+    say(f"No --params given: fitting Brownian motion{error} by REML.")
+    with show_progress() as progress:
         found = fit(network, data, reml=True, noise=noise, progress=progress)
     if not found.converged:
         raise ConvergenceError(

@@ -12,6 +12,7 @@ from importlib import import_module
 import gbp
 from gbp.cli import terminal
 from gbp.errors import ConvergenceError, InputError
+from gbp.progress import say
 
 # Each is a module of this package with `configure(parser)` and `run(args) -> int`. Its docstring
 # opens its help. Only the one that is asked for is imported.
@@ -114,7 +115,7 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
 
 
 def _fail(message: str, status: int) -> int:
-    terminal.say(f"error: {message}")
+    say(f"error: {message}")
     return status
 
 

@@ -4,9 +4,10 @@ they agree and how long each takes. With no files, run the example that ships in
 
 import argparse
 
-from gbp.cli import inputs, options, output, terminal
+from gbp.cli import inputs, options, output
 from gbp.cli.output import counted
 from gbp.errors import InputError, listing
+from gbp.progress import show_progress
 from gbp.suite import example
 from gbp.suite.compare import MAX_SECONDS, Comparison, compare
 from gbp.suite.methods import TOLERANCE, Value
@@ -41,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("compare takes a network and a table of traits, or neither for an example")
     network, data, model = inputs.load_problem(args)
     loopy = inputs.loopy_options(args, network)
-    with inputs.using_params(args.params), terminal.progress() as progress:
+    with inputs.using_params(args.params), show_progress() as progress:
         result = compare(
             network, data, model, max_seconds=args.max_seconds, progress=progress, **loopy
         )

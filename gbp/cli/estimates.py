@@ -1,60 +1,71 @@
 """A fit as a table that people read."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gbp.cli import output
 from gbp.cli.output import counted
+from gbp.errors import listing
 from gbp.inference.fitting import Fit
+from gbp.models import Parameter
 from gbp.models.base import Params
+from gbp.models.parameter import NOISE
 
-_MEANINGS = {
-    "mu": "root value",
-    "theta": "optimum",
-    "trend": "change per unit time",
-    "sigma": "variance rate",
-    "alpha": "pull to the optimum",
-    "rate": "growth of the log rate",
-    "lambda": "phylogenetic signal",
-    "noise": "error variance",
-}
+_ROOT = Parameter("mu", "optimum", meaning="root value")
 
 
-class _Estimate(NamedTuple):
+class _Row(NamedTuple):
     parameter: str
     trait: str
-    value: float
-    interval: str
+    value: str
+    interval: str = ""
 
 
-def print_fit(fit: Fit, *, diagonal: bool, known_noise: bool) -> None:
+def print_fit(fit: Fit, diagonal: bool, alpha_form: str, known_noise: bool) -> None:
     """Print the model, the maximum, and a row for each parameter that was estimated."""
     _print_summary(fit)
-    params, intervals = fit.model.to_dict(), fit.intervals or {}
-    traits = params["traits"]
-    if known_noise:
-        del params["noise"]
-    if fit.model.name == "ou":  # the root is tied to theta
-        del params["mu"]
+    model = fit.model
+    root = model.optimum_parameter() or _ROOT  # a fit ties the root to the optimum
+    others = sorted(model.parameters, key=lambda x: not x.is_coefficient)
+    parameters = list(dict.fromkeys([root, *others, *[NOISE] * (not known_noise)]))
+    forms = dict.fromkeys(parameters, "diagonal" if diagonal else "symmetric")
+    if alpha_form == "scalar" or not diagonal:
+        forms |= {x: alpha_form for x in parameters if x.kind == "pull"}
+    params = model.to_dict()
     if fit.coef is not None:
         print()
         _print_coefficients(fit)
-        del params["theta" if fit.model.name == "ou" else "mu"]
-    rows = list(_estimates(params, intervals, traits, diagonal, ""))
+        del params[root.name]
+    intervals = fit.intervals or {}
+    rows = [*_estimates(fit, params, intervals, forms, ""), *_derived(fit, 0, "")]
     for r, regime in enumerate(params.get("regimes", ())):
+        where = f" in regime {regime['name']}"
         own = intervals["regimes"][r] if intervals else {}
-        rows += _estimates(regime, own, traits, diagonal, f" in regime {regime['name']}")
-    columns = 4 if intervals else 3
+        rows += _estimates(fit, regime, own, forms, where)
+        if any(x.name in regime for x in model.parameters if not x.is_coefficient):
+            rows += _derived(fit, r + 1, where)
+    columns = 4 if fit.converged and any(row.interval for row in rows) else 3
     header = "Parameter", "Trait", "Estimate" if fit.converged else "Stopped at", "95% interval"
-    cells = [(*row[:2], f"{row.value:.6g}", row.interval)[:columns] for row in rows]
     print()
-    output.print_table(cells, "<<><"[:columns], header[:columns])
-    if intervals:
-        print(f"\nIntervals are from {counted(fit.replicates or 0, 'bootstrap replicate')}.")
-    elif fit.converged and fit.replicates is None:
-        print("\n--bootstrap 1000 would add 95% intervals.")
+    output.print_table([row[:columns] for row in rows], "<<><"[:columns], header[:columns])
+    if fit.converged:
+        print()
+        output.print_paragraph(_about_intervals(fit))
+
+
+def _about_intervals(fit: Fit) -> str:
+    is_exact = fit.optimiser == "closed form"
+    replicates = counted(fit.replicates or 0, "bootstrap replicate")
+    if fit.intervals and is_exact:
+        return f"The mean's coefficients have exact t intervals. The others are from {replicates}."
+    known = "take the other parameters as known"
+    if fit.intervals:
+        tests = f" The t tests and t intervals {known}, and so may disagree with them."
+        return f"Intervals are from {replicates}." + tests * (fit.coef is not None)
+    about = f"The t intervals {'are exact' if is_exact else known}. " * bool(fit.coefficients)
+    return about + "--bootstrap 1000 would give 95% intervals for every parameter."
 
 
 def _print_summary(fit: Fit) -> None:
@@ -70,41 +81,80 @@ def _print_summary(fit: Fit) -> None:
         ("Log-likelihood", f"{fit.loglik:.6f}{approximate}" + ", restricted (REML)" * fit.reml),
         ("AIC", f"{fit.aic:.4f}{approximate}, with {size}"),
     ]
+    starts = sum(peak.reached for peak in fit.peaks)
+    if len(fit.peaks) > 1:
+        shown = (f"{peak.loglik:.3f} ({peak.reached})" for peak in fit.peaks)
+        rows.append(("Peaks", f"{listing(shown, len(fit.peaks))}, from {starts} starts"))
     output.print_table(rows, "<<")
 
 
 def _print_coefficients(fit: Fit) -> None:
-    assert fit.coef is not None and fit.se is not None and fit.pvalues is not None
-    names = "(intercept)", *fit.model.slopes
-    header = [f"Effect on {fit.traits[0]}", "Estimate", "Std. error", "p-value"]
+    slopes = fit.coefficients[len(fit.coefficients) - len(fit.model.slopes) :]
+    header = [f"Effect on {fit.traits[0]}", "Estimate", "Std. error", "p-value", "95% t interval"]
     rows = [
-        [name, f"{value:.6g}", f"{se:.4g}", f"{p:.3g}"]
-        for name, value, se, p in zip(names, fit.coef, fit.se, fit.pvalues, strict=True)
+        [name, f"{x.estimate:.6g}", f"{x.se:.4g}", f"{x.pvalue:.3g}", _range(x.lower, x.upper)]
+        for name, x in [("(intercept)", fit.coefficients[0]), *((x.name, x) for x in slopes)]
     ]
-    if fit.intervals:
-        header.append("95% interval")
+    if fit.intervals and fit.optimiser != "closed form":
+        header.append("95% bootstrap")
         rows[0].append(_interval(fit.intervals["mu"], (0,)))
         for row in rows[1:]:
             row.append(_interval(fit.intervals["slopes"][row[0]], ()))
-    output.print_table(rows, "<>>><"[: len(header)], header)
+    output.print_table(rows, "<>>><<"[: len(header)], header)
 
 
 def _estimates(
-    params: Params, intervals: Params, traits: list[str], diagonal: bool, where: str
-) -> Iterator[_Estimate]:
-    """One for each free entry of each parameter in `params`: the base's, or a regime's own."""
-    for key in (key for key in _MEANINGS if key in params):
-        values = np.asarray(params[key])
-        for index in np.ndindex(values.shape):
-            pair = len(set(index)) == 2
-            if pair and (diagonal or (key != "alpha" and index[0] > index[1])):
+    fit: Fit, params: Params, intervals: Params, forms: dict[Parameter, str], where: str
+) -> Iterator[_Row]:
+    """A row for each free entry of each parameter in `params`: the base's, or a regime's own."""
+    by_t = {(x.name, x.trait): _range(x.lower, x.upper) for x in fit.coefficients}
+    for parameter, form in forms.items():
+        key = parameter.name
+        if key not in params:
+            continue
+        for index, trait, value in _entries(params[key], form, fit.traits):
+            meaning = parameter.meaning
+            if len(set(index)) == 2:
+                meaning = meaning.replace("variance", "covariance")
+            interval = by_t.get((key + where, trait), "")
+            if key in intervals:
+                interval = _interval(intervals[key], index)
+            yield _Row(key + where + f" ({meaning})" * bool(meaning), trait, value, interval)
+
+
+def _derived(fit: Fit, regime: int, where: str) -> Iterator[_Row]:
+    """Rows for what follows from the estimates: lists of modes, and covariances."""
+    for key, value in fit.derived(regime).items():
+        name = key.replace("_", " ").replace("half lives", "half-life") + where
+        if np.ndim(value) == 2:
+            yield from (
+                _Row(name, *entry[1:]) for entry in _entries(value, "symmetric", fit.traits)
+            )
+            continue
+        for i, number in enumerate(np.ravel(value).tolist(), start=1):
+            mode = f"mode {i}" * (np.size(value) > 1)
+            yield _Row(name, mode, "infinite" if number is None else f"{number:.6g}")
+
+
+def _entries(
+    value: Any, form: str, traits: tuple[str, ...]
+) -> Iterator[tuple[tuple[int, ...], str, str]]:
+    """The place, the traits and the text of each entry that a matrix of this form does not fix."""
+    array = np.asarray(value)
+    for index in np.ndindex(array.shape):
+        trait = ", ".join(traits[i] for i in dict.fromkeys(index))
+        if array.ndim == 2 and len(array) > 1:
+            i, j = index
+            is_free = {"full": True, "symmetric": i <= j, "diagonal": i == j, "scalar": i == j == 0}
+            if not is_free[form]:
                 continue
-            meaning = _MEANINGS[key].replace("variance", "covariance") if pair else _MEANINGS[key]
-            trait = ", ".join(traits[i] for i in dict.fromkeys(index))
-            interval = _interval(intervals[key], index) if key in intervals else ""
-            yield _Estimate(f"{key}{where} ({meaning})", trait, float(values[index]), interval)
+            trait = "all" if form == "scalar" else trait
+        yield index, trait, f"{array[index]:.6g}"
 
 
 def _interval(ends: Params, index: tuple[int, ...]) -> str:
-    lower, upper = (np.asarray(ends[end])[index] for end in ("lower", "upper"))
+    return _range(*(np.asarray(ends[end])[index] for end in ("lower", "upper")))
+
+
+def _range(lower: Any, upper: Any) -> str:
     return f"{lower:.4g} to {upper:.4g}"

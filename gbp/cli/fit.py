@@ -6,14 +6,16 @@ import argparse
 import os
 from typing import Any
 
-from gbp.cli import inputs, options, output, terminal
+from gbp.cli import inputs, options, output
 from gbp.cli.estimates import print_fit
 from gbp.errors import InputError
 from gbp.inference.fitting import fit
 from gbp.inference.fitting.bootstrap import check_replicates
-from gbp.inference.fitting.spec import read_regimes
+from gbp.inference.fitting.spec import ALPHA_FORMS, read_regimes
 from gbp.io import read_json
 from gbp.limits import MAX_REPLICATES
+from gbp.models.process import as_process, processes
+from gbp.progress import say, show_progress
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -33,6 +35,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="loopy maximises the factored energy, an approximation (default: cliquetree)",
     )
     add("--no-closed-form", action="store_true", help="optimise even where a formula exists")
+    add(
+        "--starts",
+        type=options.at_least(1),
+        metavar="N",
+        help="climb from so many starting points: more make a higher peak less likely to be missed",
+    )
     options.add_graph(parser, "with --method loopy (--mode paper also picks the paper's optimiser)")
 
     group = parser.add_argument_group("confidence intervals, by parametric bootstrap")
@@ -57,11 +65,17 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add = group.add_argument
     add(
         "--model",
-        choices=("bm", "ou", "eb", "lambda"),
+        choices=list(processes()),
         default="bm",
-        help="Brownian motion (the default), Ornstein-Uhlenbeck, early burst or Pagel's lambda",
+        help=", ".join(process.title for process in processes().values()) + " (default: bm)",
     )
     add("--diagonal", action="store_true", help="make the traits independent of each other")
+    add(
+        "--alpha-form",
+        choices=ALPHA_FORMS,
+        default="full",
+        help="of alpha, for ou with several traits: only full can oscillate (default: full)",
+    )
     add("--trend", action="store_true", help="estimate a trend of Brownian motion")
     add(
         "--regimes",
@@ -100,7 +114,7 @@ def run(args: argparse.Namespace) -> int:
     network = inputs.load_network(args)
     columns = [] if args.response is None else [args.response, *(args.predictors or ())]
     data = inputs.load_data(args, network, list(dict.fromkeys(columns)))
-    with terminal.progress() as progress:
+    with show_progress() as progress:
         result = fit(
             network,
             data,
@@ -108,6 +122,7 @@ def run(args: argparse.Namespace) -> int:
             args.reml,
             args.method,
             diagonal=args.diagonal,
+            alpha_form=args.alpha_form,
             noise=noise,
             root=root,
             trend=args.trend,
@@ -115,6 +130,7 @@ def run(args: argparse.Namespace) -> int:
             response=args.response,
             predictors=args.predictors,
             closed_form=not args.no_closed_form,
+            starts=args.starts,
             bootstrap=args.bootstrap,
             seed=args.seed,
             jobs=args.jobs,
@@ -124,11 +140,12 @@ def run(args: argparse.Namespace) -> int:
         )
     if args.out is not None:
         result.save(args.out)
-        terminal.say(f"Saved the fit to {args.out}")
+        say(f"Saved the fit to {args.out}")
     if args.json:
         output.print_json(result.to_dict())
     else:
-        print_fit(result, diagonal=args.diagonal, known_noise=args.known_noise is not None)
+        known_noise = args.known_noise is not None
+        print_fit(result, args.diagonal, args.alpha_form, known_noise)
     return 0 if result.converged else 1
 
 
@@ -148,5 +165,5 @@ def _variance(text: str, flag: str) -> Any:
 def _regimes(path: str, model: str) -> Any:
     regimes = read_json(path)
     with inputs.about(path):
-        read_regimes(model, regimes)
+        read_regimes(as_process(model), regimes)
     return regimes

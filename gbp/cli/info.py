@@ -4,12 +4,13 @@ to its likelihood. It needs no lengths or gammas.
 
 import argparse
 
-from gbp.cli import inputs, options, output, terminal
+from gbp.cli import inputs, options, output
 from gbp.cli.output import counted
 from gbp.inference.cluster_graph import NamedClusterGraph, cluster_graph
 from gbp.inference.describe import Description, describe
 from gbp.io import replace_file
 from gbp.network import Network
+from gbp.progress import say
 from gbp.propagation.choice import ASSUMED_ITERATIONS
 
 
@@ -42,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
     if graph is not None and args.dot is not None:
         with replace_file(args.dot) as file:
             file.write(graph.to_dot())
-        terminal.say(f"Wrote the cluster graph to {args.dot}")
+        say(f"Wrote the cluster graph to {args.dot}")
     if args.json:
         output.print_json(found.to_dict() | ({"graph": graph.to_dict()} if graph else {}))
     else:

@@ -2,8 +2,9 @@
 
 import argparse
 
-from gbp.cli import inputs, options, output, terminal
+from gbp.cli import inputs, options, output
 from gbp.errors import ConvergenceError
+from gbp.progress import say
 from gbp.suite.methods import METHODS, evaluate, make_task
 
 
@@ -42,5 +43,5 @@ def run(args: argparse.Namespace) -> int:
     else:
         print(repr(value.loglik))
     if (caveat := value.caveat(task)) is not None:
-        terminal.say(f"warning: {args.method}: {caveat}")
+        say(f"warning: {args.method}: {caveat}")
     return 0

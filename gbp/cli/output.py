@@ -18,13 +18,6 @@ from gbp.models import Model
 
 _INPUTS = ("network", "table", "params", "graph", "regimes", "known_noise", "root_variance")
 
-_MODELS = {
-    "bm": "Brownian motion",
-    "ou": "Ornstein-Uhlenbeck",
-    "eb": "early burst",
-    "lambda": "Pagel's lambda",
-    "linear": "linear Gaussian",
-}
 _EXTRAS = {"trend": "a trend", "regimes": "regimes", "noise": "measurement error"}
 
 
@@ -96,7 +89,7 @@ def model_title(model: Model) -> str:
     params = model.to_dict()
     extras = [phrase for key, phrase in _EXTRAS.items() if key in params]
     extras += [f"a {model.root} root"] * (model.root != "fixed")
-    return _MODELS[model.name] + (f", with {' and '.join(extras)}" if extras else "")
+    return model.title + (f", with {' and '.join(extras)}" if extras else "")
 
 
 def counted(n: int, noun: str) -> str:

@@ -7,10 +7,11 @@ import argparse
 from dataclasses import asdict
 from pathlib import Path
 
-from gbp.cli import inputs, options, output, terminal
+from gbp.cli import inputs, options, output
 from gbp.errors import InputError
 from gbp.io import printable
 from gbp.network import Network
+from gbp.progress import say, show_progress
 from gbp.suite.study.design import Settings
 from gbp.suite.study.folder import FORMAT_VERSION, check_place
 from gbp.suite.study.networks import paper_networks
@@ -74,7 +75,7 @@ def run(args: argparse.Namespace) -> int:
     settings = _settings(args)
     check_place(args.out)
     networks = _networks(args)
-    with terminal.progress() as progress:
+    with show_progress() as progress:
         results = run_study(
             args.out,
             networks,
@@ -84,7 +85,7 @@ def run(args: argparse.Namespace) -> int:
             progress=progress,
         )
     if results.resumed:
-        terminal.say(f"Resumed: {results.resumed:,} of {results.tasks:,} tasks were already done.")
+        say(f"Resumed: {results.resumed:,} of {results.tasks:,} tasks were already done.")
     files = write_outputs(results)
     tables = {"choices": choices(results), "comparison": side_by_side(results)}
     if args.json:

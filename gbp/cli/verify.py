@@ -4,9 +4,10 @@ checks of exactness and of the paper's Theorem 1. Given a file of cases, run tho
 
 import argparse
 
-from gbp.cli import options, output, terminal
+from gbp.cli import options, output
 from gbp.cli.output import counted
 from gbp.io import printable
+from gbp.progress import show_progress
 from gbp.suite.verify import Report, verify
 
 _FAILURES_SHOWN = 10
@@ -20,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    with terminal.progress() as progress:
+    with show_progress() as progress:
         report = verify(
             args.cases, seed=args.seed, progress=lambda done, of: progress("verifying", done, of)
         )

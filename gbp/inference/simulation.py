@@ -4,7 +4,7 @@ import numpy as np
 
 from gbp.arrays import Floats, Ints
 from gbp.errors import InputError, warn
-from gbp.inference.observations import require_network
+from gbp.inference.observations import Observations, require_network
 from gbp.io import Traits
 from gbp.jit import lean_kernel
 from gbp.models import Model, as_model
@@ -16,10 +16,22 @@ from gbp.network import Network
 def simulate(
     network: Network, model: Model | Params, seed: int = 0, *, individuals: int = 1
 ) -> Traits:
-    """Traits at the tips under a model, a dict of parameters or a fit. A seed repeats its draw.
+    """Draw traits at the tips.
 
-    Each taxon gets `individuals` rows, which differ by the model's `noise`. Traits take the
-    model's names for them, or else ``trait1``, ``trait2`` and so on.
+    Args:
+        network: the network.
+        model: a model, a dict of parameters or a fit.
+        seed: the same seed repeats the draw.
+        individuals: the rows for each taxon, which differ by the model's `noise`.
+
+    Returns:
+        A table. Its traits take the model's names for them, or else ``trait1``, ``trait2``, ...
+
+    Example:
+        >>> import gbp
+        >>> traits = simulate(gbp.parse_network("((A:1,B:1):1,C:2);"), gbp.Brownian(0.5), seed=1)
+        >>> traits.names, traits.values.shape
+        (('trait1',), (3, 1))
     """
     require_network(network)
     model = as_model(model)
@@ -49,10 +61,27 @@ def draw(network: Network, model: Model, tips: Ints, rng: np.random.Generator) -
     return values
 
 
+def draw_rows(observations: Observations, model: Model, rng: np.random.Generator) -> Floats:
+    """(rows, p) new values for the observations' rows, with their known errors, and no gaps."""
+    values = draw(observations.network, model, observations.tips, rng)
+    return values if observations.errors is None else values + _normal(observations.errors, rng)
+
+
+def expected_values(network: Network, model: Model, means: Floats) -> Floats:
+    """(nodes, p, c) each node's expectation, for each column of `means` (R, p, c)."""
+    (q, omega, _, _), _ = model.on(network).factors(means)
+    columns = np.moveaxis(omega, 2, 0).copy()
+    for states in columns:
+        _inherit(network.child, network.parent, q, states)
+    return np.moveaxis(columns, 0, 2)
+
+
 def _normal(covariances: Floats, rng: np.random.Generator) -> Floats:
     """One draw for each of (n, p, p) covariances, by a Cholesky factor that allows zero pivots."""
-    left, (n, p, _) = covariances.copy(), covariances.shape
-    standard, draws = rng.standard_normal((n, p)), np.zeros((n, p))
+    n, p, _ = covariances.shape
+    left = covariances.copy()
+    standard = rng.standard_normal((n, p))
+    draws = np.zeros((n, p))
     for j in range(p):
         spent = left[:, j, j] <= 1e-14 * covariances[:, j, j]
         column = left[:, :, j] / np.sqrt(np.where(spent, np.inf, left[:, j, j]))[:, None]

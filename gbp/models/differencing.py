@@ -109,9 +109,11 @@ def _check(process: "Process", edges: Edges, steps: Steps) -> Steps:
 
 def _require_linear(process: "Process", edges: Edges, steps: Steps) -> None:
     coefficients = [x for x in process.parameters if x.is_coefficient]
-    values = [getattr(process, x.attribute) for x in coefficients]
-    if not np.any(values):
+    if not coefficients:
         return
+    if not any(getattr(process, x.attribute).any() for x in coefficients):  # as in a fit
+        process = altered(process, {x.attribute: np.full(process.p, -2.0) for x in coefficients})
+    values = [getattr(process, x.attribute) for x in coefficients]
     stacked = np.concatenate([*values, np.ones(process.p)])
     q, omega, V = _transition(process, edges)
     size = np.abs(steps.drive).sum(axis=2).max(initial=0.0) * np.abs(stacked).max()

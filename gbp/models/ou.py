@@ -103,7 +103,8 @@ class OrnsteinUhlenbeck(Process):
 
     def _rounding(self) -> float:
         """An eigenvalue of alpha up to this size may be zero."""
-        return self.p * np.finfo(float).eps * np.abs(self.alpha.diagonal()).max()
+        units = np.sqrt(self.sigma.diagonal())
+        return self.p * np.finfo(float).eps * np.abs(self.alpha * units / units[:, None]).sum()
 
 
 def _lyapunov(alpha: Floats, sigma: Floats, units: Floats) -> Floats:

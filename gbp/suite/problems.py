@@ -1,14 +1,18 @@
 """Seeded random problems as plain data: an edge list, columns of traits and a parameter dict.
 
-The numbers have few decimals, so that a problem is short to write down. Nothing here uses the
-engine, so the baselines can be given a problem without its help.
+The numbers have few decimals, so that a problem is short to write down. Only the models'
+declarations are used here, so the baselines can be given a problem without the engine's help.
 """
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+
+from gbp.models import Parameter
+from gbp.models.registry import MODELS as DEFINED
 
 Edges = list[tuple[str, str, float, float]]
 Plain = dict[str, Any]
@@ -102,7 +106,7 @@ def random_params(
 ) -> Plain:
     """Parameters of moderate size. `root` is fixed, random, flat or, for OU, stationary."""
     params: Plain = {"model": model, "mu": _numbers(rng, p, centre=2.0), **_process(rng, model, p)}
-    if model == "linear":
+    if "nodes" in DEFINED[model].file_keys()[0]:
         params["nodes"] = _families(rng, edges, p)
     if root != "fixed":
         params["root"] = {"variance": random_covariance(rng, p)} if root == "random" else root
@@ -123,19 +127,23 @@ def random_covariance(rng: Generator, p: int, scale: float = 1.0) -> list[list[f
 
 
 def _process(rng: Generator, model: str, p: int) -> Plain:
-    if model == "linear":
-        return {}
-    process: Plain = {"sigma": random_covariance(rng, p)}
-    if model == "ou":
-        # Positive definite plus antisymmetric: stable, and it may rotate.
+    """A value for each parameter that the model declares and needs."""
+    declared: Sequence[Parameter] = getattr(DEFINED[model], "parameters", ())
+    return {x.name: _value(rng, x, p) for x in declared if x.default is None}
+
+
+def _value(rng: Generator, parameter: Parameter, p: int) -> Any:
+    if parameter.kind == "covariance":
+        return random_covariance(rng, p)
+    if parameter.kind == "pull":  # positive definite plus antisymmetric: stable, and it may rotate
         turn = np.triu(rng.normal(0, 0.5, (p, p)), 1)
-        process["alpha"] = np.round(random_covariance(rng, p, 0.6) + turn - turn.T, 3).tolist()
-        process["theta"] = _numbers(rng, p, centre=2.0)
-    elif model == "eb":
-        process["rate"] = round(rng.uniform(-1.5, -0.1), 2)
-    elif model == "lambda":
-        process["lambda"] = round(rng.uniform(0.05, 0.95), 2)
-    return process
+        return np.round(random_covariance(rng, p, 0.6) + turn - turn.T, 3).tolist()
+    if parameter.is_coefficient:
+        return _numbers(rng, p, centre=2.0)
+    if np.isinf(parameter.lower):
+        return round(parameter.upper + rng.uniform(-1.5, -0.1), 2)
+    width = min(parameter.upper - parameter.lower, 3.0)
+    return round(parameter.lower + width * rng.uniform(0.05, 0.95), 2)
 
 
 def _families(rng: Generator, edges: Edges, p: int) -> Plain:

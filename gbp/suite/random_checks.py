@@ -4,6 +4,8 @@ All take the general path. On the scalar shortcut the theorem holds by construct
 """
 
 import math
+import re
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -16,6 +18,8 @@ from baselines.dense import Dense
 from baselines.precise import Precise
 from baselines.sparse import Sparse
 from gbp.errors import ConvergenceError, InputError
+from gbp.inference.ancestral import FIXED_ROOT
+from gbp.models.registry import MODELS
 from gbp.network import Network
 from gbp.suite import problems
 from gbp.suite.claims import Check, compare
@@ -70,9 +74,9 @@ def _network(edges: Edges) -> Network:
 
 def _model(rng: Generator, edges: Edges, model: str, p: int) -> tuple[Plain, Plain]:
     """Data and parameters, with a random choice among all the options of a model."""
-    root = str(rng.choice(["fixed", "random", "flat", *["stationary"] * (model == "ou")]))
+    root = str(rng.choice(["fixed", "random", *MODELS[model].allowed_roots()[1:]]))
     noise = rng.random() < 0.3
-    regimes = model in ("bm", "ou", "eb") and rng.random() < 0.3
+    regimes = "regimes" in MODELS[model].file_keys()[1] and rng.random() < 0.3
     params = problems.random_params(rng, edges, model, p, root, noise, regimes)
     return problems.random_columns(rng, edges, p, rng.choice([0, 0.3]), noise), params
 
@@ -93,7 +97,10 @@ def _exactness(rng: Generator, i: int, subject: str) -> Evidence:
     yield LIKELIHOOD, compare(f"{subject}, dense", got, want, EXACT, 1)
     yield LIKELIHOOD, compare(f"{subject}, CHOLMOD", got, Sparse(edges, columns)(params), EXACT, 1)
 
-    nodes, expected = gbp.ancestral(network, columns, model).to_dict()["nodes"], dense.nodes(params)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", re.escape(FIXED_ROOT))
+        nodes = gbp.ancestral(network, columns, model).nodes
+    expected = dense.nodes(params)
     for key in ("mean", "var"):
         yield from ((STATES, check) for check in _states(subject, nodes, expected, key, EXACT))
     energy = _calibrated(network, columns, params, "cliquetree", None)["energy"]

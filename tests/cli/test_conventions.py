@@ -162,8 +162,8 @@ def test_compiling_is_announced_once_and_only_when_it_happens(capsys):
 
 @pytest.mark.parametrize("is_terminal", [False, True])
 def test_long_fits_show_progress(run, monkeypatch, is_terminal):
-    monkeypatch.setattr(terminal, "LOG_SECONDS", 0)
-    monkeypatch.setattr(terminal, "BAR_SECONDS", 0)
+    monkeypatch.setattr("gbp.progress.LOG_SECONDS", 0)
+    monkeypatch.setattr("gbp.progress.BAR_SECONDS", 0)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
     monkeypatch.setenv("TERM", "xterm")
     outcome = run("fit net.nwk one.csv --no-closed-form --bootstrap 2 --jobs 1 --json")

@@ -5,14 +5,11 @@ import pytest
 
 import gbp
 from baselines.closed_form import ClosedForm
-from gbp.inference.fitting.coordinates import Coordinates
-from gbp.inference.fitting.design import Design
 from gbp.inference.fitting.estimator import Estimator
-from gbp.inference.fitting.numerical import Profile
 from gbp.inference.fitting.spec import Spec, read_regimes
 from gbp.inference.fitting.start import major_tree
 from gbp.io import match_traits
-from gbp.propagation.choice import Method
+from gbp.models.process import as_process
 from tests.support import EXACT
 from tests.zoo import BM, MODELS, NETWORK, OU, SIGMA, data
 
@@ -69,27 +66,38 @@ def test_independent_traits_with_gaps_have_a_closed_form():
 
 
 @pytest.mark.parametrize("reml", [False, True])
+@pytest.mark.parametrize("closed_form", [False, True])
 @pytest.mark.parametrize(
-    ("model", "root", "vary"),
+    ("model", "vary", "options"),
     [
-        ("bm", "fixed", ["sigma", "trend"]),
-        ("ou", "stationary", ["theta", "alpha", "sigma"]),
-        ("ou", {"variance": SIGMA}, ["theta"]),
-        ("eb", "fixed", ["rate"]),
-        ("lambda", "fixed", None),
+        ("bm", ["sigma", "trend"], {}),
+        ("ou", ["theta", "alpha", "sigma"], {"root": "stationary"}),
+        ("ou", ["theta"], {"root": {"variance": SIGMA}}),
+        ("ou", ["alpha"], {"alpha_form": "symmetric"}),
+        ("ou", None, {"alpha_form": "diagonal"}),
+        ("ou", None, {"alpha_form": "scalar", "diagonal": True}),
+        ("eb", ["rate"], {}),
+        ("lambda", None, {}),
+        ("lambda", None, {"noise": None}),
+        ("eb", None, {"noise": None, "diagonal": True}),
     ],
 )
-def test_the_profile_gradient_matches_finite_differences(model, root, vary, reml):
-    regimes = read_regimes(model, vary and [{"clade": "u", "vary": vary}])
-    spec = Spec(model, reml, Method(), False, True, root, False, regimes, (), False)
-    estimator = Estimator(NETWORK, match_traits(NETWORK, data(MODELS["bm-noise"])), spec)
-    design = Design(estimator.problem, spec, estimator.predictors, scalar=False)
-    profile = Profile(design, Coordinates(spec, np.array(SIGMA), 3.0), None)
+def test_the_profile_gradient_matches_finite_differences(model, vary, options, closed_form, reml):
+    process, options = as_process(model), {"noise": True} | options
+    regimes = read_regimes(process, vary and [{"clade": "u", "vary": vary}])
+    spec = Spec(process, reml, regimes=regimes, closed_form=closed_form, **options)
+    columns = data(MODELS["bm-noise"]) if spec.noise else data(BM, missing=False)
+    estimator = Estimator(NETWORK, match_traits(NETWORK, columns), spec)
+    profile = estimator.profile()
     x = np.random.default_rng(0).uniform(0.2, 0.8, profile.coordinates.size)
-    steps = 1e-5 * np.eye(len(x))
-    differences = [(profile(x + h).value - profile(x - h).value) / 2e-5 for h in steps]
+
+    def across(h):
+        return profile(x + h, gradient=False).value - profile(x - h, gradient=False).value
+
+    differences = [(8 * across(h) - across(2 * h)) / 12e-5 for h in 1e-5 * np.eye(len(x))]
     assert profile(x).gradient == pytest.approx(differences, abs=1e-7)
-    assert len(x) + design.d == estimator.n_parameters
+    if not profile.design.as_one_trait:
+        assert len(x) + profile.design.d == estimator.n_parameters
 
 
 @pytest.mark.parametrize("model", ["bm", "ou", "lambda"])
@@ -169,10 +177,14 @@ def test_an_estimate_at_a_bound_is_reported(make, options, message):
     assert len(fit.warnings) == 1
 
 
-def test_an_optimiser_that_is_cut_short_says_so(monkeypatch):
+@pytest.mark.filterwarnings("ignore::gbp.InputWarning")
+def test_an_optimiser_that_is_cut_short_says_so_and_names_a_fit_that_converges(monkeypatch):
     monkeypatch.setattr("gbp.inference.fitting.numerical.MAX_ITERATIONS", 1)
     with pytest.warns(gbp.InputWarning, match="did not converge"):
-        assert not gbp.fit(TREE, gbp.simulate(TREE, OU), "ou").converged
+        fit = gbp.fit(TREE, gbp.simulate(TREE, OU), "ou", starts=2)
+    assert not fit.converged
+    assert fit.warnings[-1].endswith("make the traits independent (--diagonal)")
+    assert gbp.fit(TREE, gbp.simulate(TREE, OU), "ou", diagonal=True).converged
 
 
 X = [0.3, 1.2, -0.7, 2.2, 0.1, -1.4, 0.9]
@@ -211,6 +223,7 @@ def test_a_fit_that_cannot_be_made_names_the_cause(columns, options, message):
         gbp.fit(NETWORK, {"taxon": NETWORK.taxa} | columns, **options)
 
 
+@pytest.mark.filterwarnings("ignore::gbp.InputWarning")
 def test_bootstrap_intervals_are_those_of_theory_whatever_the_number_of_workers():
     from scipy.stats import chi2
 
@@ -220,7 +233,7 @@ def test_bootstrap_intervals_are_those_of_theory_whatever_the_number_of_workers(
     assert calls[-1] == ("bootstrapping", 400, 400)
     ends = [fit.intervals["sigma"][end][0][0] for end in ("lower", "upper")]
     # Three standard errors of these quantiles are 9% with 400 replicates.
-    assert ends == pytest.approx(fit.sigma.item() * chi2.ppf([0.025, 0.975], 59) / 60, rel=0.09)
+    assert ends == pytest.approx(fit.sigma.item() * 60 / chi2.ppf([0.975, 0.025], 59), rel=0.09)
     few = [gbp.fit(TREE, traits, bootstrap=20, jobs=jobs).intervals for jobs in (1, 2)]
     assert few[0] == few[1]
 

@@ -44,12 +44,14 @@ CASES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore::gbp.InputWarning")
 @pytest.mark.parametrize(("network", "truth", "options", "keys"), CASES.values(), ids=CASES)
 def test_the_parameters_of_simulated_data_are_recovered(network, truth, options, keys):
     traits = gbp.simulate(network, truth, seed=5, individuals=2 if "noise" in truth else 1)
     fit = gbp.fit(network, traits, truth["model"], **options)
     assert fit.converged
-    assert not fit.warnings
+    rotates = "alpha" in truth and np.iscomplex(np.linalg.eigvals(truth["alpha"])).any()
+    assert ["oscillates" in warning for warning in fit.warnings] == [True] * int(rotates)
     ratio = 2 * (fit.loglik - gbp.loglik(network, traits, truth))
     assert 0 < ratio < chi2.ppf(0.999, fit.n_parameters)
     for key in keys:

@@ -9,22 +9,19 @@ from numpy.testing import assert_allclose
 
 import gbp
 from baselines.closed_form import ClosedForm
-from gbp.inference.fitting import numerical
+from gbp.inference.fitting import numerical, search
 from gbp.inference.fitting.coordinates import Coordinates
 from gbp.inference.fitting.spec import Spec
-from gbp.inference.fitting.start import major_tree_rate, star_rate
+from gbp.inference.fitting.start import Scales, major_tree_rate, star_rate, trait_scales
 from gbp.inference.observations import Observations
 from gbp.io import match_traits
-from gbp.propagation.choice import Method
+from gbp.models.parameter import NOISE, RATE
+from gbp.models.process import as_process
 from tests.support import EXACT
 from tests.zoo import BM, SIGMA
 
 TREE = gbp.random_tree(9, seed=4)
 COLUMNS = gbp.simulate(TREE, BM, seed=2).to_dict()
-
-
-def spec(model, diagonal=False, noise=True):
-    return Spec(model, False, Method(), diagonal, noise, "fixed", False, (), (), False)
 
 
 def start(columns, network=TREE):
@@ -69,16 +66,31 @@ def test_tips_that_coincide_start_from_a_star():
 
 @pytest.mark.parametrize("diagonal", [False, True])
 @pytest.mark.parametrize(
-    ("model", "key", "unit"),
-    [("ou", "alpha", np.eye(2) / 3), ("eb", "rate", -1 / 3), ("lambda", "lambda", 1.0)],
+    ("model", "level", "unit"),
+    [("ou", 0.7, np.eye(2) / 3), ("eb", -0.7, 1 / 3), ("lambda", 0.7, 1.0)],
 )
-def test_a_level_is_that_multiple_of_the_parameters_unit(model, key, unit, diagonal):
-    coordinates = Coordinates(spec(model, diagonal), np.array(SIGMA), 3.0)
-    params, _ = coordinates.params(coordinates.at({"sigma": 5.0, "noise": 0.2, key: 0.7}))
+def test_a_level_is_that_multiple_of_the_parameters_unit(model, level, unit, diagonal):
+    spec = Spec(as_process(model), diagonal=diagonal, noise=True)
+    scales = Scales(3.0, 0.1, np.linalg.cholesky(SIGMA), np.sqrt(np.diag(SIGMA)), np.array([1, 0]))
+    coordinates = Coordinates(spec, scales)
+    levels = {slot.parameter: x for slot, x in zip(spec.slots, (5.0, level, 0.2), strict=True)}
+    sigma, shape, noise = coordinates.values(coordinates.at(levels))[0].values()
     rate = np.array(SIGMA) * (np.eye(2) if diagonal else 1.0)
-    assert_allclose(params["sigma"], 5 * rate)
-    assert_allclose(params["noise"], 0.2 * 3 * rate)
-    assert_allclose(params[key], 0.7 * unit, atol=EXACT)
+    assert_allclose(sigma, 5 * rate)
+    assert_allclose(noise, 0.2 * 3 * rate)
+    assert_allclose(shape, level * unit, atol=EXACT)
+
+
+def test_the_basis_follows_any_change_in_the_order_units_or_signs_of_the_traits():
+    def scales(columns):
+        return trait_scales(Observations(TREE, match_traits(TREE, columns), noise=False))
+
+    first = scales(COLUMNS)
+    other = {"b": [-1e3 * y for y in COLUMNS["trait2"]], "a": [y + 5 for y in COLUMNS["trait1"]]}
+    second = scales({"taxon": COLUMNS["taxon"]} | other)
+    assert_allclose(first.basis @ first.basis.T, start(COLUMNS), rtol=EXACT)
+    assert_allclose(second.basis, first.basis[::-1] * [[-1e3], [1]], rtol=EXACT)
+    assert second.order.tolist() == (1 - first.order).tolist()
 
 
 def test_traits_in_very_different_units_are_not_taken_for_collinear():
@@ -87,26 +99,45 @@ def test_traits_in_very_different_units_are_not_taken_for_collinear():
     assert_allclose(gbp.fit(TREE, columns).sigma, want, rtol=EXACT)
 
 
+class Landscape:
+    """A profile whose points are the levels of the grid, and whose best scale is 4."""
+
+    fits_scale = False
+
+    def __init__(self, height, n_values, **levels):
+        self.height, self.n_values = height, n_values
+        named = {"sigma": RATE, "rate": gbp.EarlyBurst.parameters[1], "noise": NOISE}
+        axes = {named[name]: values for name, values in ({"sigma": [1.0]} | levels).items()}
+        self.coordinates = SimpleNamespace(
+            levels=axes, at=lambda at: {x.name: level for x, level in at.items()}
+        )
+
+    def attempt(self, x, gradient):
+        value = self.height(x.get("rate"), x["noise"] / x["sigma"])
+        squares = SimpleNamespace(scatter=np.array(4.0 * self.n_values))
+        return None if np.isnan(value) else SimpleNamespace(value=value, squares=squares)
+
+    __call__ = attempt
+
+
 def test_every_peak_of_the_grid_is_a_start_at_its_best_overall_variance():
     heights = np.array([[5, 1, 0, 6], [1, 0, 0, 1], [0, 3, 1, 0], [0, 1, np.nan, 2]])
     rates, noises = [0.2, 1.0, 3.0, 8.0], [0.002, 0.05, 0.5, 10.0]
-
-    class Landscape:
-        """A profile whose points are the levels themselves, and whose best variance is 4."""
-
-        n, design = 10, SimpleNamespace(spec=spec("eb"))
-        coordinates = SimpleNamespace(at=dict)
-        squares = SimpleNamespace(scatter=np.array(40.0), require_variation=lambda *_, **__: None)
-
-        def attempt(self, x, gradient):
-            value = heights[rates.index(x["rate"]), noises.index(x["noise"] / x["sigma"])]
-            return None if np.isnan(value) else SimpleNamespace(value=value, squares=self.squares)
-
-        __call__ = attempt
-
-    peaks = [(0, 0), (0, 3), (2, 1), (3, 3)]
+    profile = Landscape(
+        lambda rate, noise: heights[rates.index(rate), noises.index(noise)],
+        10,
+        rate=rates,
+        noise=noises,
+    )
+    peaks = [(0, 3), (0, 0), (2, 1), (3, 3)]
     want = [{"sigma": 4.0, "rate": rates[i], "noise": 4 * noises[j]} for i, j in peaks]
-    assert numerical._starts(Landscape()) == want
+    assert search.grid_peaks(profile) == want
+
+
+@pytest.mark.parametrize(("n", "starts"), [(10, 3), (10_000, 1)])
+def test_with_few_values_both_extremes_of_noise_are_starts(n, starts):
+    ridge = Landscape(lambda _, noise: -abs(noise - 0.5), n, noise=NOISE.starts)
+    assert len(search.grid_peaks(ridge)) == starts
 
 
 @pytest.mark.parametrize(
@@ -122,10 +153,10 @@ def test_a_climb_starts_afresh_while_it_gains_and_keeps_its_best(
     steps, runs, converged, monkeypatch
 ):
     class Hill:
-        n = 4
+        n_values = 4
 
         def __call__(self, x):
-            return SimpleNamespace(value=-x @ x, gradient=-2 * x)
+            return SimpleNamespace(x=x, value=-x @ x, gradient=-2 * x)
 
         attempt = __call__
 
@@ -138,31 +169,15 @@ def test_a_climb_starts_afresh_while_it_gains_and_keeps_its_best(
         assert (value, slope.item()) == pytest.approx((step**2 / 4, step / 2))
 
     monkeypatch.setattr("scipy.optimize.minimize", minimize)
-    best, flat = numerical._climb(Hill(), np.ones(1))
+    best, flat = numerical.climb(Hill(), Hill()(np.ones(1)))
     assert (starts, flat) == ([1.0, *steps[: runs - 1]], converged)
     assert best.value == -(min(steps) ** 2)
 
 
+@pytest.mark.filterwarnings("ignore::gbp.InputWarning")
 def test_the_optimiser_starts_alike_in_any_unit_of_time(monkeypatch):
-    monkeypatch.setattr(numerical, "_GRIDS", {"ou": [{"alpha": 0.5}]})
-    monkeypatch.setattr(numerical, "_climb", lambda profile, x: (profile(x), True))
+    monkeypatch.setattr(search, "climb", lambda profile, start: numerical.Peak(start, True))
     stretched = replace(TREE, length=1000 * TREE.length)
     first, second = (gbp.fit(network, COLUMNS, "ou") for network in (TREE, stretched))
     assert_allclose(1000 * second.alpha, first.alpha, atol=EXACT)
     assert second.loglik == pytest.approx(first.loglik, rel=EXACT)
-
-
-@pytest.mark.parametrize(("n", "starts"), [(10, 3), (10_000, 1)])
-def test_with_few_values_both_extremes_of_noise_are_starts(n, starts):
-    squares = SimpleNamespace(scatter=np.array(float(n)), require_variation=lambda *_, **__: None)
-
-    class Ridge:
-        design, coordinates = SimpleNamespace(spec=spec("bm")), SimpleNamespace(at=dict)
-
-        def attempt(self, x, gradient):
-            return SimpleNamespace(value=-abs(x["noise"] - 0.5), squares=squares)
-
-        __call__ = attempt
-
-    Ridge.n = n
-    assert len(numerical._starts(Ridge())) == starts

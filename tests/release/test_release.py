@@ -17,10 +17,11 @@ TRAITS = gbp.read_traits(STORED / "traits.csv")
 
 ITERATED = 1e-5  # where an optimiser or the messages stop, with a margin of ten
 
-# These must still be there, but their values may change. They count the work that was done, or are
-# the percentile intervals, which covered too little and have been corrected.
+# These must still be there, but their values may change. The first count the work that was done.
 FREE = {"evaluations", "optimiser", "iterations", "messages", "residuals", "energies"}
-FREE |= {"lower", "upper"}
+# The others were wrong or incomplete, and have been corrected: percentile intervals covered too
+# little, a fit on a graph without cycles was called approximate, and some caveats were lacking.
+FREE |= {"lower", "upper", "approximate", "warnings"}
 
 
 def differences(old, new, tolerance, path=(), free=frozenset()):
@@ -50,6 +51,8 @@ def test_the_program_gives_the_same_answers(answers):
         assert list(differences(old, answers[part], tolerance, (part,), free)) == []
     for name, old in ANSWERS["models"].items():
         assert answers["models"][name]["energy"] == pytest.approx(old["energy"], abs=ITERATED)
+    for name, old in ANSWERS["fits"].items():
+        assert set(old["saved"]["warnings"]) <= set(answers["fits"][name]["saved"]["warnings"])
 
 
 def test_the_comparison_notices_a_lost_key_and_a_changed_number():

@@ -1,65 +1,143 @@
-"""Warnings for estimates on the boundary of their range."""
+"""Estimates at the end of their range, and peaks that are not peaks."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from gbp.arrays import Floats
-from gbp.inference.fitting.spec import Spec, in_regime
-from gbp.inference.observations import Observations
-from gbp.models.base import Params
+from gbp.errors import listing
+from gbp.inference.fitting.profile import Point, Profile
+from gbp.inference.fitting.spec import Slot, Values
+from gbp.models import Parameter
 
 NEAR = 1e-6
 """An estimate this near to a bound, relative to the data's variance or the height, is at it."""
 
-
-UNBOUNDED = (
-    "with several optima, the restricted likelihood grows without bound as alpha goes to 0, and "
-    "these data give it no other peak: fit by maximum likelihood instead"
-)
+_NO_DECAY = 1e-3  # below this many decays in a height, a rotation goes on for ever, in effect
+_ROTATION = 0.01  # radians in a height, above which an eigenvalue counts as complex
+_SIMPLER = 'alpha_form="symmetric" (--alpha-form symmetric)'
 
 
-def escapes(spec: Spec, params: Params, height: float) -> bool:
-    """Whether a REML fit has run off to where the regimes' optima have no effect on the data."""
-    alphas = (in_regime(params, r)["alpha"] for r in spec.owners("alpha"))
-    return spec.reml and spec.has_several_optima and any(_is_nil(a, height) for a in alphas)
+class Bounds:
+    """Judges estimates by the scales of one fit's data and network."""
 
+    def __init__(self, profile: Profile) -> None:
+        self._profile = profile
+        self._spec = profile.spec
+        self._scales = profile.coordinates.scales
+        self._observations = profile.design.observations
+        self._spread = np.sqrt(np.nanvar(self._observations.rows, axis=0))
 
-def _is_nil(alpha: Floats, height: float) -> bool:
-    return bool(np.linalg.eigvals(alpha).real.min() * height < NEAR)
+    def reached(self, estimates: Values) -> dict[Slot, str]:
+        """Say which estimates are at a bound, and what that means."""
+        found = {}
+        for slot, value in estimates.items():
+            if slot not in self._spec.held and (bound := self._bound(slot.parameter, value)):
+                found[slot] = f"the estimate of {self._spec.describe(slot)} is at its bound {bound}"
+        return found
 
+    def oscillations(self, estimates: Values) -> Iterator[str]:
+        """Say which pulls make the traits circle their optimum."""
+        for slot, value in estimates.items():
+            if slot.parameter.kind != "pull" or len(value) == 1:
+                continue
+            eigenvalue = max(np.linalg.eigvals(value), key=lambda z: z.imag)
+            if eigenvalue.imag * self._scales.height > _ROTATION:
+                yield (
+                    f"the estimate of {self._spec.describe(slot)} oscillates: it has the "
+                    f"eigenvalues {eigenvalue.real:.3g} ± {eigenvalue.imag:.3g}i, so the traits "
+                    f"circle their optimum once in {2 * math.pi / eigenvalue.imag:.3g} units of "
+                    f"time. With few taxa that is often chance; {_SIMPLER} rules it out"
+                )
 
-def at_bounds(observations: Observations, spec: Spec, params: Params, height: float) -> list[str]:
-    """Say which estimates are at a bound, and what that means."""
-    spread = np.sqrt(np.nanvar(observations.rows, axis=0))
-    network = observations.network
-    tip_edges = network.length[np.isin(network.child, observations.tips)]
-    shortest = max(float(tip_edges.min()), 1e-5 * height)
-
-    def singular(covariance: Floats) -> bool:
-        return bool(np.linalg.eigvalsh(covariance / np.outer(spread, spread))[0] < NEAR)
-
-    def reason(key: str, value: Floats) -> str | None:
-        if key == "lambda" and min(value, 1 - value) < NEAR:
-            return (
-                "0: no phylogenetic signal" if value < NEAR else "1: Brownian motion fits as well"
-            )
-        if key == "rate" and -value * height < NEAR:
-            return "0: Brownian motion fits as well"
-        if key == "sigma" and singular(value * height):
-            return "0 in some direction: the traits do not vary along the network in it"
-        if key == "noise" and spec.estimates_noise and singular(value):
-            return "0 in some direction: the data show no measurement error in it"
-        if key == "alpha":
-            if _is_nil(value, height) and spec.has_several_optima:
-                return "0 in some direction: the regimes' theta cannot be estimated, only a trend"
-            if _is_nil(value, height):
-                return "0 in some direction: Brownian motion fits as well in it"
-            if np.linalg.eigvals(value).real.max() * shortest > 4:
-                return "of infinity, in effect: even sister taxa are independent"
+    def unbounded_restriction(self, point: Point) -> str | None:
+        """Why a REML fit has no maximum here, if it has run to where optima have no effect."""
+        if not (self._spec.reml and self._spec.has_several_optima):
+            return None
+        for (parameter, _), value in point.values.items():
+            if parameter.kind == "pull" and self._is_nil(value):
+                return (
+                    "with several optima, the restricted likelihood grows without bound as "
+                    f"{parameter.name} goes to 0, and these data give it no other peak: fit by "
+                    "maximum likelihood instead"
+                )
         return None
 
-    warnings = []
-    for r, where in enumerate(["", *(f" of regime {x.selection.name}" for x in spec.regimes)]):
-        for key, value in in_regime(params, r).items():
-            if why := reason(key, value):
-                warnings.append(f"the estimate of {key}{where} is at its bound {why}")
-    return warnings
+    def collapse(self, point: Point) -> str | None:
+        """Why there is no maximum here, if the likelihood keeps rising as a variance vanishes.
+
+        Each contrast that is exactly zero gains 2.3 when its variance falls a hundredfold.
+        """
+        if self._profile.design.as_one_trait:
+            return None
+        estimates = point.estimates
+        for slot, value in estimates.items():
+            if slot.parameter.kind != "covariance" or slot in self._spec.held:
+                continue
+            units = self._units(slot.parameter)
+            sizes, axes = np.linalg.eigh(value / units)
+            if sizes[0] > 1e-8:
+                continue
+            wider, narrower = (
+                self._profile.value_at(estimates | {slot: (axes * floored) @ axes.T * units})
+                for floored in (np.maximum(sizes, 1e-8), np.maximum(sizes, 1e-10))
+            )
+            if wider is not None and narrower is not None and narrower > wider + 1:
+                names = [
+                    self._observations.traits[t] for t in np.flatnonzero(abs(axes[:, 0]) > 0.01)
+                ]
+                what = "a combination of " * (len(names) > 1) + listing(names, len(names))
+                return (
+                    f"{self._spec.describe(slot)} cannot be estimated: the likelihood grows "
+                    f"without bound as its variance in {what} goes to 0. Fit fewer traits, or a "
+                    "simpler model"
+                )
+        return None
+
+    def _units(self, parameter: Parameter) -> Floats:
+        return np.outer(self._spread, self._spread) * self._scales.height**parameter.time_power
+
+    def _is_nil(self, pull: Floats) -> bool:
+        eigenvalues = np.linalg.eigvals(pull) * self._scales.height
+        is_complex = np.abs(eigenvalues.imag) > _ROTATION
+        return bool((eigenvalues.real < np.where(is_complex, _NO_DECAY, NEAR)).any())
+
+    def _bound(self, parameter: Parameter, value: Any) -> str | None:
+        if parameter.kind == "pull":
+            return self._bound_of_pull(parameter, value)
+        if parameter.kind == "covariance":
+            is_singular = np.linalg.eigvalsh(value / self._units(parameter))[0] < NEAR
+            return _with("0 in some direction", parameter.at_lower) if is_singular else None
+        unit = min(self._scales.height**parameter.time_power, parameter.upper - parameter.lower)
+        for end, meaning, extreme in (
+            (parameter.lower, parameter.at_lower, np.min(value)),
+            (parameter.upper, parameter.at_upper, np.max(value)),
+        ):
+            if abs(extreme - end) < NEAR * unit:
+                return _with(f"{end:g}", meaning)
+            if math.isinf(end) and math.copysign(1.0, end) * extreme > 1e5 * unit:
+                return _with(f"of {'minus ' * (end < 0)}infinity, in effect", meaning)
+        return None
+
+    def _bound_of_pull(self, parameter: Parameter, value: Floats) -> str | None:
+        eigenvalues = np.linalg.eigvals(value)
+        can_simplify = len(value) > 1 and self._spec.pull_form == "full"
+        advice = f"; {_SIMPLER} has fewer parameters" * can_simplify
+        if self._is_nil(value):
+            meaning = parameter.at_lower
+            if self._spec.has_several_optima and (
+                optimum := self._spec.process.optimum_parameter()
+            ):
+                meaning = f"the regimes' {optimum.name} cannot be estimated, only a trend"
+            elif abs(min(eigenvalues, key=lambda z: z.real).imag) * self._scales.height > _ROTATION:
+                meaning = "the traits rotate in it, and are not pulled to the optimum"
+            return _with("0 in some direction", meaning) + advice
+        if eigenvalues.real.max() * self._scales.shortest_tip_edge > 4:
+            return _with("of infinity, in effect", parameter.at_upper) + advice
+        return None
+
+
+def _with(bound: str, meaning: str) -> str:
+    return f"{bound}: {meaning}" if meaning else bound

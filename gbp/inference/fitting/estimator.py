@@ -1,176 +1,236 @@
-"""Check that the data can support a fit, and pick the way to estimate it."""
+"""One fit, from checks on the data to the highest peak."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from gbp.arrays import Floats
-from gbp.errors import listing
-from gbp.inference.fitting import closed_form, numerical, paper
-from gbp.inference.fitting.spec import Estimate, Progress, Spec
+from gbp.inference.design import Design
+from gbp.inference.fitting import identifiability, paper, search
+from gbp.inference.fitting.bounds import Bounds
+from gbp.inference.fitting.coordinates import Coordinates
+from gbp.inference.fitting.estimate import Estimate, Summary, side_by_side
+from gbp.inference.fitting.numerical import Line, Peak
+from gbp.inference.fitting.profile import Profile
+from gbp.inference.fitting.spec import Spec, Values
+from gbp.inference.fitting.start import Scales, time_scales, trait_scales
+from gbp.inference.fitting.variation import require_variation
 from gbp.inference.observations import Observations
 from gbp.io import TipData
-from gbp.models.base import Params
-from gbp.models.regimes import paint
 from gbp.network import Network
-from gbp.network.times import mean_depths
+from gbp.progress import Progress
 
-ULTRAMETRIC = 2e-3
-"""Taxa whose ages differ by less than this share of the height differ by a file's rounding."""
+_CLEAR_SLOPE = 1.0  # a profile that varies by this much along its one coordinate is not flat
+
+
+class Hint(NamedTuple):
+    """Where a fit of similar data had its maximum."""
+
+    scales: Scales
+    x: Floats
 
 
 class Estimator:
     """One fit's network, data and options.
 
-    `data` holds the traits and then any predictors. Rows that cannot be used are left out.
+    Args:
+        data: the traits, and then any predictors. Rows that cannot be used are left out.
+        errors: (rows, p, p) the known error covariance of each row.
     """
 
-    def __init__(self, network: Network, data: TipData, spec: Spec) -> None:
-        p, missing = len(data.names) - len(spec.predictors), np.isnan(data.values)
+    def __init__(
+        self, network: Network, data: TipData, spec: Spec, errors: Floats | None = None
+    ) -> None:
+        p = len(data.names) - len(spec.predictors)
+        missing = np.isnan(data.values)
         used = ~missing[:, :p].all(axis=1) & ~missing[:, p:].any(axis=1)
-        self.spec, self.predictors = spec, data.values[used, p:]
-        traits = TipData(data.node[used], data.values[used, :p], data.names[:p], data.source)
-        self.observations = Observations(network, traits, noise=spec.noise is not None)
-        self.n_values = int(self.observations.families.observed.sum())
-        self.n_coefficients = self._count_coefficients()
-        self.n_parameters = p * self.n_coefficients + self._count_others()
+        self.spec = spec
+        self.predictors = data.values[used, p:]
+        self.observations = Observations(
+            network,
+            TipData(data.node[used], data.values[used, :p], data.names[:p], data.source),
+            noise=spec.noise is not None,
+            errors=None if errors is None else errors[used],
+            centre=spec.process.can_centre(),
+        )
+        self.columns = spec.columns(self.predictors)
+        searched = sum(spec.size(slot.parameter, p) for slot in spec.slots)
+        self.n_parameters = p * len(self.columns) + searched
 
-    def run(self, progress: Progress | None = None) -> Estimate:
-        self._check_data()
-        self._check_network()
-        spec, observations = self.spec, self.observations
-        if spec.method.mode == "paper":
-            return paper.estimate(observations, spec, progress)
-        if spec.closed_form and spec.is_plain_brownian and observations.complete:
-            return closed_form.estimate(observations, spec, self.predictors)
-        if (
-            spec.diagonal
-            and observations.p > 1
-            and spec.model in ("bm", "ou")
-            and spec.scale_is_free
-        ):
-            return self._trait_by_trait(progress)
-        return numerical.estimate(observations, spec, self.predictors, progress)
-
-    def with_values(self, traits: Floats, columns: slice = slice(None)) -> "Estimator":
-        """The same fit of other values in the same rows."""
+    def changed(
+        self, spec: Spec | None = None, rows: Floats | None = None, traits: slice = slice(None)
+    ) -> "Estimator":
+        """The same fit with other options, other values in the same rows, or fewer traits."""
         observations = self.observations
-        names = observations.families.traits[columns] + self.spec.predictors
-        values = np.hstack([traits[:, columns], self.predictors])
-        return Estimator(
-            observations.network, TipData(observations.tips, values, names, ""), self.spec
-        )
+        rows = observations.rows + observations.origin if rows is None else rows
+        names = observations.traits[traits] + self.spec.predictors
+        values = np.hstack([rows[:, traits], self.predictors])
+        data = TipData(observations.tips, values, names, observations.source)
+        errors = None if observations.errors is None else observations.errors[:, traits, traits]
+        return Estimator(observations.network, data, spec or self.spec, errors)
 
-    def _trait_by_trait(self, progress: Progress | None) -> Estimate:
-        """Independent traits that share no parameter. Each is complete on its own taxa."""
-        values, names = (
-            self.observations.rows + self.observations.origin,
-            self.observations.families.traits,
-        )
-        parts = [self.with_values(values, slice(t, t + 1)).run(progress) for t in range(len(names))]
-        warnings = (
-            f"{x}: {w}" for x, part in zip(names, parts, strict=True) for w in part.warnings
-        )
-        return parts[0]._replace(
-            params=_side_by_side([part.params for part in parts]),
-            value=sum(part.value for part in parts),
-            se=None,
-            converged=all(part.converged for part in parts),
-            evaluations=sum(part.evaluations for part in parts),
-            warnings=tuple(warnings),
-        )
-
-    def _count_coefficients(self) -> int:
-        """Per trait: the root or optimum, trends, the regimes' own, and slopes."""
+    def run(
+        self, progress: Progress | None = None, *, check: bool = True, hint: Hint | None = None
+    ) -> Estimate:
+        """Find the maximum. Without `check`, the data are taken to determine every parameter."""
         spec = self.spec
-        own = len(spec.owners("theta" if spec.model == "ou" else "trend"))
-        return own + spec.trend + len(spec.predictors)
+        if check:
+            self._require_enough_data()
+            self.observations.network.require_complete()
+            require_variation(self.observations, spec, self.predictors)
+        if spec.method.mode == "paper":
+            return paper.estimate(self.observations, spec, progress)
+        if self._traits_share_nothing():
+            slices = [slice(t, t + 1) for t in range(self.observations.p)]
+            parts = [self.changed(traits=one).run(progress, check=check) for one in slices]
+            return side_by_side(parts, self.observations.traits)
+        profile = self.profile(hint.scales if hint else None)
+        peaks = self._find_peaks(profile, progress, check, hint.x if hint else None)
+        return self._conclude(profile, peaks)
 
-    def _count_others(self) -> int:
-        spec, p = self.spec, self.observations.p
-        covariance, square = (p, p) if spec.diagonal else (p * (p + 1) // 2, p * p)
-        shapes = {"bm": ("", 0), "ou": ("alpha", square), "eb": ("rate", 1), "lambda": ("", 1)}
-        key, size = shapes[spec.model]
-        covariances = len(spec.owners("sigma")) + spec.estimates_noise
-        return covariances * covariance + size * len(spec.owners(key))
+    def profile(self, scales: Scales | None = None) -> Profile:
+        """The function to maximise, with as much as possible left to closed forms."""
+        spec = self.spec
+        observations = self.observations
+        as_one_trait = self._is_separable()
+        fits_scale = as_one_trait or (spec.closed_form and self._scale_is_free())
+        if scales is None:
+            needs_no_rate = as_one_trait or (fits_scale and observations.p == 1)
+            scales = time_scales(observations) if needs_no_rate else trait_scales(observations)
+        design = Design(observations, self.columns, spec.mean_rows, as_one_trait=as_one_trait)
+        coordinates = Coordinates(spec, scales, pin_rate=fits_scale)
+        return Profile(design, spec, coordinates, fits_scale=fits_scale)
 
-    def _check_data(self) -> None:
-        observations, spec = self.observations, self.spec
-        least = self.n_coefficients + (1 if spec.diagonal else observations.p)
-        for name, column in zip(observations.families.traits, observations.rows.T, strict=True):
+    def _scale_is_free(self) -> bool:
+        """Whether a change of the traits' units would only multiply every estimated covariance."""
+        known = self.spec.gives_a_variance or self.observations.errors is not None
+        return self.spec.process.is_equivariant() and not known
+
+    def _is_separable(self) -> bool:
+        """Whether the covariance is one matrix for the taxa times a free one for the traits."""
+        spec = self.spec
+        plain = not (spec.regimes or spec.gives_a_variance or self.observations.has_error)
+        return (
+            plain
+            and spec.closed_form
+            and spec.process.is_kronecker()
+            and self.observations.complete
+        )
+
+    def _traits_share_nothing(self) -> bool:
+        """Whether the traits are best fitted one by one, each on the taxa that have it."""
+        spec = self.spec
+        p = self.observations.p
+        if p == 1 or not spec.diagonal or self._is_separable() or not self._scale_is_free():
+            return False
+        return all(spec.size(slot.parameter, p) == p for slot in spec.slots)
+
+    def _find_peaks(
+        self, profile: Profile, progress: Progress | None, check: bool, known: Floats | None
+    ) -> list[Peak]:
+        climbs: tuple[int, int] | None = None
+
+        def report() -> None:
+            if progress and climbs and climbs[1] > 1:
+                progress("optimising from several starts", *climbs)
+            elif progress:
+                progress("optimising", profile.evaluations, None)
+
+        def on_start(done: int, total: int) -> None:
+            nonlocal climbs
+            climbs = (done, total)
+
+        profile.on_evaluation = report
+        if check:
+            identifiability.require_distinct_means(profile)
+        if not profile.coordinates.size:
+            return [Peak(profile(np.empty(0), gradient=False), True)]
+        if profile.needs_no_gradient:
+            line = Line(profile)
+            if check and line.rise < _CLEAR_SLOPE:
+                identifiability.require_information(profile)
+            return line.peaks()
+        if check:
+            identifiability.require_information(profile)
+        return search.search(profile, self.spec.starts, known, on_start)
+
+    def _conclude(self, profile: Profile, peaks: Sequence[Peak]) -> Estimate:
+        """The estimate at the highest proper peak, with all that must be said of it."""
+        bounds = Bounds(profile)
+        found = search.distinct(peaks)
+        finite = [(peak, count) for peak, count in found if not bounds.collapse(peak.point)]
+        if not finite:
+            raise self.observations.error(str(bounds.collapse(found[0][0].point)))
+        proper = [
+            (peak, count) for peak, count in finite if not bounds.unbounded_restriction(peak.point)
+        ]
+        (point, converged), reached = (proper or finite)[0]
+        estimates = point.estimates
+        at_bounds = bounds.reached(estimates)
+        warnings = [*at_bounds.values(), *bounds.oscillations(estimates)]
+        if not proper:
+            converged = False
+            warnings = [str(bounds.unbounded_restriction(point))]
+        elif not converged:
+            warnings.append(
+                "the optimiser did not converge: it stopped where the likelihood was still rising"
+            )
+        elif reached == 1 and search.is_rugged(profile):
+            warnings.append(
+                f"the highest peak was reached from only 1 of {len(peaks)} starts, so there may be "
+                f"a higher one: starts={4 * len(peaks)} (--starts) would search for longer"
+            )
+        optimiser = "Brent" if profile.needs_no_gradient else "L-BFGS"
+        design = profile.design
+        return Estimate(
+            values=estimates,
+            coefficients=design.in_user_units(point.squares.coefficients),
+            covariance=profile.covariance(point),
+            value=point.value,
+            converged=converged,
+            evaluations=profile.evaluations,
+            optimiser=optimiser if profile.coordinates.size else "closed form",
+            k=point.k,
+            approximate=point.approximate,
+            warnings=tuple(warnings),
+            bounded=frozenset(at_bounds),
+            reached=reached,
+            lower_peaks=tuple(
+                Summary(
+                    peak.point.value,
+                    count,
+                    peak.converged,
+                    peak.point.estimates,
+                    design.in_user_units(peak.point.squares.coefficients),
+                )
+                for peak, count in proper[1:]
+            ),
+            hint=Hint(profile.coordinates.scales, point.x),
+        )
+
+    def _require_enough_data(self) -> None:
+        observations = self.observations
+        d = len(self.columns)
+        for name, column in zip(observations.traits, observations.rows.T, strict=True):
             seen = ~np.isnan(column)
             taxa = np.count_nonzero(np.bincount(observations.tips[seen]))
-            if taxa <= self.n_coefficients:
+            if taxa <= d:
                 raise observations.error(
                     f"too few taxa: {name} has a usable value for {taxa}, and this model needs "
-                    f"at least {self.n_coefficients + 1}"
+                    f"at least {d + 1}"
                 )
             if np.ptp(column[seen]) == 0:
                 raise observations.error(f"{name} is constant, so it has no rate to estimate")
-        if len(observations.rows) < least or self.n_values < self.n_parameters:
+        rows = len(observations.rows)
+        least = d + (1 if self.spec.diagonal else observations.p)
+        if rows < least or observations.n_values < self.n_parameters:
             raise observations.error(
-                f"too few taxa: {len(observations.rows)} rows with {self.n_values} values cannot "
-                f"determine {self.n_parameters} parameters; fit fewer traits or a simpler model"
+                f"too few taxa: {rows} rows with {observations.n_values} values cannot determine "
+                f"{self.n_parameters} parameters; fit fewer traits or a simpler model"
             )
-        if not spec.diagonal and spec.noise is None and observations.p > 1:
-            self._refuse_collinear_traits()
 
-    def _refuse_collinear_traits(self) -> None:
-        observations = self.observations
-        rows = observations.rows[~np.isnan(observations.rows).any(axis=1)]
-        if len(rows) > observations.p + 1 and np.ptp(rows, axis=0).all():
-            _, sizes, axes = np.linalg.svd((rows - rows.mean(0)) / rows.std(0), full_matrices=False)
-            if sizes[-1] < 1e-7 * sizes[0]:
-                names = [
-                    observations.families.traits[t] for t in np.flatnonzero(abs(axes[-1]) > 1e-5)
-                ]
-                raise observations.error(
-                    f"the traits {listing(names, len(names))} are collinear, so their rate matrix "
-                    "is singular: leave one out"
-                )
-
-    def _ultrametric(self) -> bool:
-        depths = mean_depths(self.observations.network)[self.observations.tips]
-        return bool(np.ptp(depths) <= ULTRAMETRIC * depths.max())
-
-    def _check_network(self) -> None:
-        network, spec = self.observations.network, self.spec
-        network.require_complete()
-        if spec.trend and self._ultrametric():
-            raise network.error(
-                "all taxa are equally far from the root, so a trend cannot be told from the "
-                "root value: it needs taxa of different ages"
-            )
-        one_row_each = np.bincount(self.observations.tips).max() == 1
-        if spec.model == "lambda" and spec.estimates_noise and one_row_each and self._ultrametric():
-            raise network.error(
-                "with one row per taxon, all equally far from the root, lambda cannot be told from "
-                "measurement error: estimate one of the two"
-            )
-        shape = spec.model != "bm" or spec.estimates_noise
-        if shape and one_row_each and _is_star(network) and self._ultrametric():
-            raise network.error(
-                "the taxa share no history and are equally far from the root, so the data can "
-                "determine only one variance: fit model bm, without noise"
-            )
-        if spec.regimes:
-            painted = paint(network, tuple(regime.selection for regime in spec.regimes))
-            names = ["the base regime", *(f"regime {r.selection.name}" for r in spec.regimes)]
-            for name, edges in zip(names, painted, strict=True):
-                if not network.length[edges].any():
-                    raise network.error(f"{name} is left with no edge of positive length")
-
-
-def _is_star(network: Network) -> bool:
-    internal = network.length[~np.isin(network.child, network.tips)]
-    return not len(network.hybrids) and not internal.any()
-
-
-def _side_by_side(parts: list[Params]) -> Params:
-    """The parameters of independent traits, from those of each."""
-    params = dict(parts[0])
-    for key in params.keys() & {"mu", "trend", "theta", "sigma", "alpha", "noise"}:
-        entries = np.hstack([np.ravel(part[key]) for part in parts])
-        params[key] = entries if key in ("mu", "trend", "theta") else np.diag(entries)
-    if "regimes" in params:
-        regimes = zip(*(part["regimes"] for part in parts), strict=True)
-        params["regimes"] = [_side_by_side(list(regime)) for regime in regimes]
-    return params
+    def holding(self, held: Values) -> "Estimator":
+        """The same fit with some parameters kept at given values."""
+        return self.changed(replace(self.spec, held={**self.spec.held, **held}))

@@ -1,35 +1,43 @@
 """`fit`: from the user's arguments to a `Fit`."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gbp.arrays import Floats
 from gbp.errors import InputError, warn
 from gbp.inference.cluster_graph import Graph, numbered
+from gbp.inference.fitting.advice import simpler_fit
 from gbp.inference.fitting.bootstrap import check_replicates, intervals
+from gbp.inference.fitting.coefficients import coefficient_table
+from gbp.inference.fitting.estimate import Estimate
 from gbp.inference.fitting.estimator import Estimator
-from gbp.inference.fitting.result import Fit
-from gbp.inference.fitting.spec import Estimate, Progress, Spec, read_regimes
+from gbp.inference.fitting.result import Fit, Peak
+from gbp.inference.fitting.spec import Spec, Values, read_regimes
 from gbp.inference.observations import select_data
 from gbp.inference.parallel import check_workers
-from gbp.models import checks, model_from_dict
+from gbp.models import Process, checks
 from gbp.models.base import Root
+from gbp.models.process import as_process
 from gbp.network import Network
+from gbp.progress import Progress, show_progress
 from gbp.propagation.choice import Method
 
 
 def fit(
     network: Network,
     traits: Any,
-    model: str = "bm",
+    model: str | type[Process] = "bm",
     reml: bool = False,
     method: str = "cliquetree",
     k: int | None = None,
     *,
     diagonal: bool = False,
+    alpha_form: str = "full",
     noise: bool | ArrayLike | None = False,
     root: Root = "fixed",
     trend: bool = False,
@@ -39,21 +47,24 @@ def fit(
     graph: Graph = "joingraph",
     mode: str = "robust",
     closed_form: bool = True,
+    starts: int | None = None,
     bootstrap: int = 0,
     seed: int = 0,
     jobs: int | None = None,
     scheduler: str | None = None,
     drop_unmatched: bool = False,
-    progress: Progress | None = None,
+    progress: Progress | Literal[False] | None = None,
 ) -> Fit:
     """Estimate a model's parameters.
 
     Args:
         network, traits: as for `Likelihood`.
-        model: ``"bm"``, ``"ou"``, ``"eb"`` or ``"lambda"``.
+        model: ``"bm"``, ``"ou"``, ``"eb"`` or ``"lambda"``, or a subclass of `Process`.
         reml: integrate out the coefficients of the mean, instead of maximising over them.
         method, k, graph: ``"loopy"`` maximises the factored energy, an approximation.
         diagonal: make the traits independent: `sigma`, `alpha` and `noise` are diagonal.
+        alpha_form: under OU with several traits, `alpha` is ``"full"``, ``"symmetric"``,
+            ``"diagonal"`` or ``"scalar"``. Only a full one can oscillate. `sigma` stays full.
         noise: True to estimate measurement error, or its known covariance.
         root: ``"fixed"``, ``"stationary"`` or ``{"variance": known}``. Under OU its mean is
             `theta`. For the other models ``"flat"`` is the same as `reml`.
@@ -63,16 +74,31 @@ def fit(
         response, predictors: regress one trait on others. Rows that lack one are left out.
         mode: ``"paper"`` uses the paper's optimiser and its way of passing messages.
         closed_form: False forces the optimiser where a closed form exists.
+        starts: from how many points the optimiser climbs. By default from each peak of a coarse
+            grid, and under OU with several traits from dozens of points if there are few taxa.
         bootstrap, seed: how many parametric bootstrap replicates to draw for intervals.
         jobs, scheduler: run them on so many local cores (by default all), or on a Dask cluster.
         drop_unmatched: leave out rows that match no tip, instead of refusing them.
-        progress: called with the stage, the steps done, and their total if it is known.
+        progress: called with the stage, the steps done, and their total if it is known. By
+            default a long fit shows these on standard error. False keeps it quiet.
+
+    Returns:
+        The estimates, their likelihood, and how they were found.
 
     Raises:
         InputError: the options conflict, or the data cannot determine the parameters.
         ConvergenceError: the loopy method did not converge.
+
+    Example:
+        >>> import gbp
+        >>> network = gbp.random_network(200, 10, seed=1)
+        >>> traits = gbp.simulate(network, gbp.PagelLambda(2.0, lam=0.7), seed=1)
+        >>> found = fit(network, traits, "lambda")
+        >>> found.converged, round(found.lam, 1)
+        (True, 0.7)
     """
-    checked_regimes = read_regimes(model, regimes)
+    process = as_process(model)
+    checked_regimes = read_regimes(process, regimes)
     check_replicates(bootstrap)
     checks.count(seed, "seed")
     check_workers(jobs, scheduler)
@@ -81,31 +107,35 @@ def fit(
     data = select_data(network, traits, _columns(response, predictors), drop_unmatched)
     if isinstance(noise, bool | np.bool_):
         noise = True if noise else None
-    if root == "flat" and model != "ou":
-        root, reml = "fixed", True
-    how = Method(method, numbered(network, graph), k, mode)
+    if root == "flat" and not process.optimum_parameter():
+        root = "fixed"
+        reml = True
     spec = Spec(
-        model,
-        bool(reml),
-        how,
-        diagonal,
-        noise,
-        root,
-        trend,
-        checked_regimes,
-        predictors,
-        closed_form,
+        process,
+        reml=bool(reml),
+        method=Method(method, numbered(network, graph), k, mode),
+        diagonal=bool(diagonal),
+        noise=noise,
+        root=root,
+        trend=bool(trend),
+        regimes=checked_regimes,
+        predictors=predictors,
+        closed_form=bool(closed_form),
+        alpha_form=alpha_form,
+        starts=starts,
     )
     estimator = Estimator(network, data, spec)
-    result = _summarise(estimator, estimator.run(progress), regression=response is not None)
-    if bootstrap and result.converged:
-        found, good, bounded = intervals(
-            estimator, result.model, bootstrap, seed, progress, jobs=jobs, scheduler=scheduler
-        )
-        lost = f"{bootstrap - good} of {bootstrap} bootstrap replicates failed and are left out"
-        edge = f"{bounded} of {bootstrap} bootstrap replicates have an estimate at a bound"
-        warnings = result.warnings + (lost,) * (good < bootstrap) + (edge,) * (bounded > 0)
-        result = replace(result, intervals=found, replicates=good, warnings=warnings)
+    with show_progress() if progress is None else nullcontext(progress or None) as report:
+        estimate = estimator.run(report)
+        result = _summarise(estimator, estimate, regression=response is not None)
+        if not result.converged:
+            if advice := simpler_fit(estimator, report):
+                result = replace(result, warnings=(*result.warnings, advice))
+        elif bootstrap:
+            where = {"jobs": jobs, "scheduler": scheduler}
+            found = intervals(estimator, estimate, result.model, bootstrap, seed, report, **where)
+            result = replace(result, intervals=found.ends, replicates=found.replicates)
+            result = replace(result, warnings=result.warnings + found.warnings)
     for message in result.warnings:
         warn(message)
     return result
@@ -122,31 +152,46 @@ def _columns(response: str | None, predictors: tuple[str, ...]) -> tuple[str, ..
     return columns
 
 
-def _summarise(estimator: Estimator, estimate: Estimate, *, regression: bool) -> Fit:
+def _model(estimator: Estimator, values: Values, coefficients: Floats) -> Process:
     spec = estimator.spec
-    params = estimate.params | {"traits": estimator.observations.families.traits}
-    if spec.reml and spec.model != "ou" and estimator.n_coefficients == 1:
-        params["root"] = "flat"  # the same thing, so that the model has the fit's likelihood
-    model = model_from_dict(params)
-    result = Fit(
-        model,
-        estimate.value,
-        estimate.converged,
-        estimate.warnings,
-        spec.reml,
-        spec.method.name,
-        estimator.n_parameters,
-        estimator.n_values,
-        estimate.optimiser,
-        estimate.evaluations,
-        estimate.k,
-    )
-    if not regression or estimate.se is None:
-        return result
-    from scipy.special import stdtr
+    options: dict[str, Any] = {"traits": estimator.observations.traits}
+    if spec.reml and [column.key for column in estimator.columns] == ["mu"]:
+        options["root"] = "flat"  # the same thing, so that the model has the fit's likelihood
+    return spec.model(spec.estimated(values, estimator.columns, coefficients), **options)
 
-    coef = np.array([*model.mu, *model.slopes.values()])
-    se = estimate.se[[0, *range(-len(model.slopes), 0)]]
-    taxa = len(np.unique(estimator.observations.tips))
-    pvalues = 2 * stdtr(taxa - estimator.n_coefficients, -np.abs(coef) / se)
-    return replace(result, coef=coef, se=se, pvalues=pvalues)
+
+def _summarise(estimator: Estimator, estimate: Estimate, *, regression: bool) -> Fit:
+    model = _model(estimator, estimate.values, estimate.coefficients)
+    best = Peak(estimate.value, estimate.reached, estimate.converged, model.to_dict())
+    lower_peaks = (
+        Peak(value, reached, converged, _model(estimator, values, coefficients).to_dict())
+        for value, reached, converged, values, coefficients in estimate.lower_peaks
+    )
+    table = coefficient_table(estimator, estimate)
+    result = Fit(
+        model=model,
+        loglik=estimate.value,
+        converged=estimate.converged,
+        warnings=estimate.warnings,
+        reml=estimator.spec.reml,
+        method=estimator.spec.method.name,
+        n_parameters=estimator.n_parameters,
+        n_values=estimator.observations.n_values,
+        optimiser=estimate.optimiser,
+        evaluations=estimate.evaluations,
+        k=estimate.k,
+        approximate=estimate.approximate,
+        coefficients=table,
+        peaks=(best, *lower_peaks),
+    )
+    if not regression or not table:
+        return result
+    rows = (table[0], *table[len(table) - len(model.slopes) :])
+    return replace(
+        result,
+        coef=np.array([row.estimate for row in rows]),
+        se=np.array([row.se for row in rows]),
+        pvalues=np.array([row.pvalue for row in rows]),
+        lower=np.array([row.lower for row in rows]),
+        upper=np.array([row.upper for row in rows]),
+    )

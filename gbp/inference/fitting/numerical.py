@@ -1,166 +1,106 @@
-"""L-BFGS with analytic gradients, on the likelihood with the mean's coefficients profiled out."""
+"""The two optimisers: Brent's method along one coordinate, and L-BFGS for more."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from gbp.arrays import Floats
-from gbp.errors import ConvergenceError, InputError, TooLargeError
-from gbp.inference.fitting.bounds import UNBOUNDED, at_bounds, escapes
-from gbp.inference.fitting.coordinates import LIMIT, Coordinates
-from gbp.inference.fitting.design import Design, LeastSquares
-from gbp.inference.fitting.spec import Estimate, Progress, Spec
-from gbp.inference.fitting.start import major_tree_rate
-from gbp.inference.observations import Observations
-from gbp.models import model_from_dict
-from gbp.models.base import Params
-from gbp.network.times import mean_depths
+from gbp.inference.fitting.blocks import LIMIT
+from gbp.inference.fitting.profile import Point, Profile
 
 FLAT = 1e-4
 """Converged: the gradient is below this times sqrt(values), or about 1e-4 standard errors away."""
 
 MAX_ITERATIONS = 2000
 
-FEW_VALUES = 500
-"""With fewer, peaks often hide between the grid's points, so both extremes of noise are starts."""
-
-# Starting values to try, in the units of `Coordinates`: these likelihoods can have two peaks.
-_GRIDS: dict[str, list[dict[str, float]]] = {
-    "bm": [{}],
-    "ou": [{"alpha": level} for level in (0.1, 0.5, 2.0, 6.0, 20.0, 80.0)],
-    "eb": [{"rate": level} for level in (0.2, 1.0, 3.0, 8.0)],
-    "lambda": [{"lambda": level} for level in (0.03, 0.3, 0.6, 0.9, 0.995)],
-}
-_NOISE_GRID = [{"noise": level} for level in (0.002, 0.05, 0.5, 10.0)]
+_RESTARTS = 4
+_INWARD = 1e-3  # the share of a line's last step at which its end is tested for a slope
+_WALL = 1e100  # what the optimiser is told where there is no likelihood
 
 
-class _Point(NamedTuple):
-    value: float
-    gradient: Floats
-    params: Params
-    squares: LeastSquares
-    k: int | None
+class Peak(NamedTuple):
+    """Where an optimiser stopped, and whether that is a maximum."""
+
+    point: Point
+    converged: bool
 
 
-class Profile:
-    """The (restricted) log-likelihood, maximised over the design's coefficients."""
+def climb(profile: Profile, start: Point, iterations: int | None = None) -> Peak:
+    """Run L-BFGS from a point with a gradient, and afresh while it stalls on a slope.
 
-    def __init__(self, design: Design, coordinates: Coordinates, progress: Progress | None) -> None:
-        self.design, self.coordinates, self._progress = design, coordinates, progress
-        self._engine = design.spec.method.plan(design.observations.families, gradients=True)
-        self.n = int(design.observations.families.observed.sum())
-        self.evaluations = 0
-
-    def __call__(self, x: Floats, *, gradient: bool = True) -> _Point:
-        self.evaluations += 1
-        if self._progress:
-            self._progress("optimising", self.evaluations, None)
-        design, d = self.design, self.design.d
-        params, to_coordinates = self.coordinates.params(x)
-        factors, to_params = design.observations.factors_for(model_from_dict(params), design.means)
-        solution = self._engine.solve(factors, design.values).require_converged()
-        squares = LeastSquares(design, solution.residuals)
-        value = solution.constant - squares.scatter.item() / 2
-        weights = np.vstack([squares.coefficients, [[1.0]]])
-        if design.spec.reml:  # the derivative of the log-determinant is a sum of squares too
-            value += (d * np.log(2 * np.pi) - squares.log_information) / 2
-            weights = np.hstack([weights, np.vstack([squares.spread, np.zeros(d)])])
-        slope = np.zeros_like(x)
-        if gradient:
-            slope = to_coordinates(to_params(solution.gradient(weights), design.means @ weights)[0])
-        return _Point(float(value), slope, params, squares, solution.diagnostics.k)
-
-    def attempt(self, x: Floats, *, gradient: bool = True) -> _Point | None:
-        """The same, or None where the parameters are too extreme to give a likelihood."""
-        try:
-            with np.errstate(all="ignore"):
-                point = self(x, gradient=gradient)
-        except TooLargeError:
-            raise
-        except (InputError, ConvergenceError):
-            return None
-        return point if np.isfinite([point.value, *point.gradient]).all() else None
-
-
-def estimate(
-    observations: Observations, spec: Spec, predictors: Floats, progress: Progress | None = None
-) -> Estimate:
-    """Climb from each promising start, and keep the highest summit."""
-    height = float(mean_depths(observations.network).max()) or 1.0
-    design = Design(observations, spec, predictors, scalar=False)
-    profile = Profile(
-        design, Coordinates(spec, major_tree_rate(observations, height), height), progress
-    )
-    summits = [_climb(profile, x) for x in _starts(profile)]
-    proper = [summit for summit in summits if not escapes(spec, summit[0].params, height)]
-    point, converged = max(proper or summits, key=lambda summit: summit[0].value)
-    design.enter(point.squares.coefficients, point.params)
-    warnings = at_bounds(observations, spec, point.params, height)
-    if not proper:
-        converged, warnings = False, [UNBOUNDED]
-    elif not converged:
-        slope = np.abs(point.gradient).max()
-        warnings.append(f"the optimiser did not converge: it stopped at a slope of {slope:.3g}")
-    se = point.squares.standard_errors(profile.n)
-    return Estimate(
-        point.params,
-        point.value,
-        se,
-        converged,
-        profile.evaluations,
-        "L-BFGS",
-        point.k,
-        tuple(warnings),
-    )
-
-
-def _starts(profile: Profile) -> list[Floats]:
-    """The local maxima over a coarse grid, with the overall variance rescaled at each point."""
-    spec, at = profile.design.spec, profile.coordinates.at
-    shapes, noises = _GRIDS[spec.model], _NOISE_GRID if spec.estimates_noise else [{}]
-    first = profile(at({"sigma": 1.0} | shapes[0] | noises[0]), gradient=False)  # may raise
-    first.squares.require_variation(profile.design, jointly=False)
-
-    def rescaled(levels: dict[str, float]) -> tuple[float, Floats]:
-        point = profile.attempt(at({"sigma": 1.0} | levels), gradient=False)
-        if point is not None:
-            scale = point.squares.scatter.item() / profile.n
-            x = at(levels | {"sigma": scale, "noise": scale * levels.get("noise", 0.0)})
-            if (point := profile.attempt(x, gradient=False)) is not None:
-                return point.value, x
-        return -np.inf, at({"sigma": 1.0} | levels)
-
-    grid = [[rescaled(shape | noise) for noise in noises] for shape in shapes]
-    values = np.pad([[value for value, _ in row] for row in grid], 1, constant_values=-np.inf)
-    inner = values[1:-1, 1:-1]
-    peak = (inner > values[:-2, 1:-1]) & (inner >= values[2:, 1:-1])
-    peak &= (inner > values[1:-1, :-2]) & (inner >= values[1:-1, 2:])
-    peak.flat[inner.argmax()] = True
-    if profile.n < FEW_VALUES:
-        peak[inner[:, [0, -1]].argmax(axis=0), [0, -1]] = True
-    return [grid[i][j][1] for i, j in np.argwhere(peak)]
-
-
-def _climb(profile: Profile, x: Floats) -> tuple[_Point, bool]:
-    """Run L-BFGS from x, afresh if it stalls on a slope. Returns the summit and if it is flat."""
+    With `iterations`, run it once for no more than that many.
+    """
     from scipy.optimize import minimize
 
-    best = profile(x)
+    best = start
+    n = profile.n_values
 
-    def objective(trial: Floats) -> tuple[float, Floats]:
-        nonlocal best, x
-        point = profile.attempt(trial)
+    def objective(x: Floats) -> tuple[float, Floats]:
+        nonlocal best
+        point = best if np.array_equal(x, best.x) else profile.attempt(x.copy())
         if point is None:  # a wall, from which the line search steps back
-            return -best.value / profile.n + 10, np.zeros_like(trial)
+            return -best.value / n + 10, np.zeros_like(x)
         if point.value > best.value:
-            best, x = point, trial.copy()
-        return -point.value / profile.n, -point.gradient / profile.n
+            best = point
+        return -point.value / n, -point.gradient / n
 
-    options = {"maxiter": MAX_ITERATIONS, "maxcor": 30, "ftol": 1e-15, "gtol": 1e-9}
-    for _ in range(4):
-        before, bounds = best.value, [(-LIMIT, LIMIT)] * len(x)
-        minimize(objective, x, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-        converged = bool(np.abs(best.gradient).max() <= FLAT * np.sqrt(profile.n))
+    most = min(iterations or MAX_ITERATIONS, MAX_ITERATIONS)
+    options = {"maxiter": most, "maxcor": 30, "ftol": 1e-15, "gtol": 1e-9}
+    bounds = [(-LIMIT, LIMIT)] * len(start.x)
+    for _ in range(1 if iterations else _RESTARTS):
+        before = best.value
+        minimize(objective, best.x, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        converged = bool(np.abs(best.gradient).max() <= FLAT * math.sqrt(n))
         if converged or best.value <= before:
             break
-    return best, converged
+    return Peak(best, converged)
+
+
+class Line:
+    """The profile along its one coordinate, at points that span the whole range."""
+
+    def __init__(self, profile: Profile) -> None:
+        self._profile = profile
+        self._grid: list[float] = profile.coordinates.line().tolist()
+        first = self._grid[1]  # an error here is of the input, not of a step too far
+        self._seen: dict[float, Point | None] = {first: profile(np.array([first]), gradient=False)}
+        self._heights = [self._height(x) for x in self._grid]
+
+    @property
+    def rise(self) -> float:
+        """How much the profile varies, apart from the far ends, where rounding may move it."""
+        inner = [height for height in self._heights[1:-1] if height > -_WALL]
+        return max(inner) - min(inner)
+
+    def peaks(self) -> list[Peak]:
+        """The maximum near each point of the grid that is above its neighbours."""
+        heights = [-_WALL, *self._heights, -_WALL]
+        rounding = 1e-12 * (abs(max(heights)) + self._profile.n_values)
+        tops = [i for i in range(len(self._grid)) if heights[i] < heights[i + 1] >= heights[i + 2]]
+        return [self._refine(i, rounding) for i in tops]
+
+    def _refine(self, i: int, rounding: float) -> Peak:
+        from scipy.optimize import minimize_scalar
+
+        grid = self._grid
+        low = grid[max(i - 1, 0)]
+        high = grid[min(i + 1, len(grid) - 1)]
+        x = grid[i]
+        if x in (low, high):  # at an end of the range, does the profile rise inwards?
+            x += _INWARD * (low + high - 2 * x)
+        if self._height(x) <= max(self._height(low), self._height(high)) + rounding:
+            x = grid[i]
+        else:
+            bracket = (low, x, high)
+            x = minimize_scalar(lambda x: -self._height(x), bracket, options={"xtol": 1e-6}).x
+        point = self._seen[x]
+        assert point is not None
+        at_a_wall = any(y is None and abs(near - x) < 1e-4 for near, y in self._seen.items())
+        return Peak(point, not at_a_wall)
+
+    def _height(self, x: float) -> float:
+        if x not in self._seen:
+            self._seen[x] = self._profile.attempt(np.array([x]), gradient=False)
+        point = self._seen[x]
+        return -_WALL if point is None else point.value

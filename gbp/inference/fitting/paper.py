@@ -11,12 +11,14 @@ import numpy as np
 
 from gbp.arrays import Floats
 from gbp.errors import InputError, TooLargeError
-from gbp.inference.fitting.spec import Estimate, Progress, Spec
+from gbp.inference.fitting.estimate import Estimate
+from gbp.inference.fitting.spec import Spec
 from gbp.inference.fitting.start import star_rate
 from gbp.inference.observations import Observations
 from gbp.io import TipData
 from gbp.models import Brownian
-from gbp.propagation.exact import exact_pass
+from gbp.progress import Progress
+from gbp.propagation.choice import Method
 from gbp.propagation.solution import Pass, Solution
 
 MAX_STEPS = 50
@@ -41,8 +43,8 @@ class Optimum(NamedTuple):
 
 def estimate(observations: Observations, spec: Spec, progress: Progress | None = None) -> Estimate:
     """Maximise the energy that the paper's way of passing messages gives."""
-    extras = spec.reml or spec.diagonal or spec.trend or spec.predictors
-    if extras or not spec.is_plain_brownian or not observations.complete:
+    the_papers = Spec(Brownian, method=spec.method, closed_form=spec.closed_form)
+    if observations.has_error or spec != the_papers or not observations.complete:
         raise InputError(
             'mode="paper" fits only what the paper does: Brownian motion by ML, with one full '
             "rate matrix, a fixed root and complete data"
@@ -62,14 +64,16 @@ def estimate(observations: Observations, spec: Spec, progress: Progress | None =
     if not solution.converged:
         warnings.append("the cluster graph did not calibrate at the estimates")
     return Estimate(
-        model.to_dict(),
-        float(solution.column_values()[0]),
-        None,
-        not warnings,
-        evaluations,
-        "paper",
-        solution.diagnostics.k,
-        tuple(warnings),
+        values={spec.rate: model.sigma},
+        coefficients=model.mu[None],
+        covariance=None,
+        value=float(solution.column_values()[0]),
+        converged=not warnings,
+        evaluations=evaluations,
+        optimiser="paper",
+        k=solution.diagnostics.k,
+        approximate=solution.approximate,
+        warnings=tuple(warnings),
     )
 
 
@@ -138,5 +142,5 @@ def _median_variance(observations: Observations) -> float:
     """The paper's height: the median variance of a tip under Brownian motion of unit rate."""
     nothing = TipData(observations.tips[:0], np.empty((0, 1)), ("",), "")
     prior = Observations(observations.network, nothing, noise=False)
-    solution = exact_pass(prior.families).solve(prior.factors(Brownian(1.0)), prior.values)
+    solution = Method().plan(prior.families).solve(prior.factors(Brownian(1.0)), prior.values)
     return float(np.median(solution.marginals()[1][observations.tips]))

@@ -1,4 +1,6 @@
-"""Where optimisation starts: Brownian estimates on the major tree, or on a star."""
+"""The data's own scales, in which a search measures its parameters and picks its starts."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,11 +10,62 @@ from gbp.inference.observations import Observations
 from gbp.io import TipData
 from gbp.models import Brownian
 from gbp.network import Network
-from gbp.propagation.exact import exact_pass
+from gbp.network.times import mean_depths
+from gbp.propagation.choice import Method
+
+
+class Scales(NamedTuple):
+    """Units of time and of the traits. They follow any change in the traits' order or units.
+
+    Attributes:
+        height: the greatest distance from the root.
+        shortest_tip_edge: among taxa with data, but no less than 1e-5 of the height.
+        basis: (p, p) directions, the slowest first, whose products sum to a rough rate matrix.
+        spread: (p,) the square roots of that matrix's diagonal.
+        order: (p,) the traits, the slowest first. Speed is the rate over the variance among taxa.
+    """
+
+    height: float
+    shortest_tip_edge: float
+    basis: Floats
+    spread: Floats
+    order: Ints
+
+    def without_correlations(self) -> "Scales":
+        return self._replace(basis=np.diag(self.spread)[:, self.order])
+
+
+def time_scales(observations: Observations) -> Scales:
+    """The scales of one trait of unit rate."""
+    network = observations.network
+    height = float(mean_depths(network).max()) or 1.0
+    has_data = np.zeros(network.n_nodes, dtype=bool)
+    has_data[observations.tips] = True
+    shortest = float(network.length[has_data[network.child]].min(initial=height))
+    order = np.zeros(1, dtype=np.int64)
+    return Scales(height, max(shortest, 1e-5 * height), np.ones((1, 1)), np.ones(1), order)
+
+
+def trait_scales(observations: Observations) -> Scales:
+    """The scales of all the traits, from Brownian estimates on the major tree."""
+    scales = time_scales(observations)
+    rate = major_tree_rate(observations, scales.height)
+    spread = np.sqrt(rate.diagonal())
+    standard = (observations.rows - np.nanmean(observations.rows, axis=0)) / spread
+    variances = np.nanvar(standard, axis=0)
+    standard = np.nan_to_num(standard)
+    root = np.linalg.cholesky(rate / np.outer(spread, spread))
+    whitened = np.linalg.solve(root, standard.T).T
+    _, axes = np.linalg.eigh(-whitened.T @ whitened)
+    axes *= np.where(((whitened @ axes) ** 3).sum(axis=0) < 0, -1, 1)  # the skew fixes each sign
+    basis = spread[:, None] * (root @ axes)
+    return scales._replace(basis=basis, spread=spread, order=np.argsort(-variances, kind="stable"))
 
 
 def major_tree(network: Network) -> Network:
     """The network with only the heaviest edge into each node. Some leaves may have no label."""
+    if not len(network.hybrids):
+        return network
     major = np.lexsort((-network.gamma, network.child))[network.parent_ptr[1:-1]]
     parent_ptr = np.append(0, np.arange(network.n_nodes))
     gamma = np.ones(len(major))
@@ -24,12 +77,10 @@ def major_tree_rate(observations: Observations, height: float) -> Floats:
 
     Each trait's rate uses all the taxa that have it, and correlations use the complete ones.
     """
-    tree, p = major_tree(observations.network), observations.p
-    tips, taxon = np.unique(observations.tips, return_inverse=True)
-    seen, totals, counts = ~np.isnan(observations.rows), *np.zeros((2, len(tips), p))
-    np.add.at(totals, taxon, np.where(seen, observations.rows, 0.0))
-    np.add.at(counts, taxon, seen)
-    means, seen = totals / np.maximum(counts, 1), counts > 0
+    tree = major_tree(observations.network)
+    p = observations.p
+    tips, means = _taxon_means(observations)
+    seen = ~np.isnan(means)
 
     def rate(rows: Ints, traits: list[int]) -> Floats:
         return _contrast_rate(tree, tips[rows], means[rows][:, traits], height)
@@ -47,19 +98,28 @@ def major_tree_rate(observations: Observations, height: float) -> Floats:
     return correlation * np.sqrt(np.outer(rates, rates))
 
 
+def _taxon_means(observations: Observations) -> tuple[Ints, Floats]:
+    """The taxa with data, and the mean of each one's rows, which is NaN if it has no value."""
+    tips, taxon = np.unique(observations.tips, return_inverse=True)
+    seen = ~np.isnan(observations.rows)
+    totals = np.zeros((len(tips), observations.p))
+    counts = np.zeros(totals.shape)
+    np.add.at(totals, taxon, np.where(seen, observations.rows, 0.0))
+    np.add.at(counts, taxon, seen)
+    return tips, totals / np.where(counts > 0, counts, np.nan)
+
+
 def _contrast_rate(tree: Network, tips: Ints, values: Floats, height: float) -> Floats:
     """The REML rate of complete data on a tree or, if tips coincide there, on a star."""
     observations = Observations(tree, TipData(tips, values[:, :1], ("",), ""), noise=False)
-    factors, _ = observations.factors_for(
-        Brownian(1.0, root="flat"), np.zeros((2, 1, values.shape[1]))
-    )
+    means = np.zeros((2, 1, values.shape[1]))
+    factors, _ = observations.factors_for(Brownian(1.0, root="flat"), means)
+    plan = Method().plan(observations.families)
     try:
-        solution = exact_pass(observations.families).solve(
-            factors, observations.place(values[:, None, :])
-        )
+        residuals = plan.solve(factors, observations.place(values[:, None, :])).residuals
     except InputError:
         return star_rate(values, height)
-    return solution.residuals.T @ solution.residuals / max(len(tips) - 1, 1)
+    return residuals.T @ residuals / max(len(tips) - 1, 1)
 
 
 def star_rate(values: Floats, height: float) -> Floats:

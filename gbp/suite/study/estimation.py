@@ -69,7 +69,7 @@ def _maximum_energy(
     network: Network, data: TipData, k: int, estimator: str
 ) -> tuple[Any, float, bool, int]:
     if estimator in _OPTIONS:
-        found = fit(network, data, method="loopy", k=k, **_OPTIONS[estimator])
+        found = fit(network, data, method="loopy", k=k, progress=False, **_OPTIONS[estimator])
         return found.model, found.loglik, found.converged, found.evaluations
     like = Likelihood(network, data, "loopy", k=k)
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from contextlib import closing
 from functools import partial
 
-from gbp.inference.fitting.spec import Progress
 from gbp.inference.parallel import check_workers, run_tasks
 from gbp.network import Network
+from gbp.progress import Progress
 from gbp.propagation.choice import Method
 from gbp.suite.study.design import Settings, as_observations, data_set, subject_of, true_model
 from gbp.suite.study.folder import open_folder

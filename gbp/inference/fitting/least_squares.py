@@ -1,0 +1,89 @@
+"""Generalised least squares, on the whitened residuals of a design's columns."""
+
+from functools import cached_property
+
+import numpy as np
+
+from gbp.arrays import Floats
+from gbp.errors import InputError
+from gbp.inference.design import Design
+
+COLLINEAR = 1e-7
+"""A column is redundant if the others leave less than this share of its norm, as in R's lm."""
+
+
+class LeastSquares:
+    """The fit of the data's columns on the d columns before them.
+
+    Attributes:
+        triangle: (c, c) the R of the residuals' QR decomposition.
+        scatter: the cross products of what the fit leaves of the data's columns.
+
+    Raises:
+        InputError: one of the d columns is redundant.
+    """
+
+    def __init__(self, design: Design, residuals: Floats) -> None:
+        self._design = design
+        self._d = d = design.d
+        c = residuals.shape[1]
+        self.triangle = triangle = np.zeros((c, c))
+        triangle[: len(residuals)] = np.linalg.qr(residuals, mode="r")
+        squares = triangle * triangle
+        self._redundant = squares.diagonal() <= COLLINEAR**2 * squares.sum(axis=0)
+        if self._redundant[:d].any():
+            raise self._refusal(int(self._redundant.argmax()))
+        self.scatter = triangle[d:, d:].T @ triangle[d:, d:]
+
+    @cached_property
+    def spread(self) -> Floats:
+        """(d, d) a square root of ``inv(X' inv(V) X)``."""
+        return np.linalg.inv(self.triangle[: self._d, : self._d]).astype(float, copy=False)
+
+    @property
+    def coefficients(self) -> Floats:
+        """(d, data columns)."""
+        return -self.spread @ self.triangle[: self._d, self._d :]
+
+    @property
+    def log_information(self) -> float:
+        """``log|X' inv(V) X|``, which REML subtracts."""
+        return 2 * float(np.log(np.abs(self.triangle.diagonal()[: self._d])).sum())
+
+    def require_variation(self, *, jointly: bool) -> None:
+        """Raise `InputError` if the coefficients, or `jointly` the other traits, fit a trait."""
+        d = self._d
+        observations = self._design.observations
+        total = np.square(self.triangle[:, d:]).sum(axis=0)
+        exact = self._redundant[d:] if jointly else self.scatter.diagonal() <= COLLINEAR**2 * total
+        if not exact.any():
+            return
+        t = int(exact.argmax())
+        labels = [*self._design.labels, *observations.traits]
+        involved = self._involved(d + t, d + t if jointly else d, labels)
+        subject = observations.traits[t] if len(exact) == observations.p else "every trait"
+        raise observations.error(
+            f"{subject} is collinear with {involved}: it is fitted exactly, so no variation is "
+            "left to estimate a rate from"
+        )
+
+    def _refusal(self, j: int) -> InputError:
+        design = self._design
+        if involved := self._involved(j, j, design.labels):
+            cause = f"is collinear with {involved}"
+        elif design.columns[j * len(design.columns) // design.d].predictor is None:
+            cause = "has no bearing on any taxon with data"
+        else:
+            cause = "is zero for every taxon"
+        return InputError(
+            f"{design.labels[j]} {cause}, so its effect cannot be estimated from these data: "
+            "remove it"
+        )
+
+    def _involved(self, j: int, first: int, labels: list[str]) -> str:
+        """Name those of the `first` columns that make up column j."""
+        triangle = self.triangle
+        norms = np.linalg.norm(triangle, axis=0)
+        weights = np.linalg.solve(triangle[:first, :first], triangle[:first, j])
+        shares = np.abs(weights) * norms[:first]
+        return " and ".join(labels[i] for i in np.flatnonzero(shares > 1e-5 * norms[j]))
