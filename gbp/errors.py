@@ -8,7 +8,14 @@ from pathlib import Path
 
 
 class InputError(ValueError):
-    """A network, table, parameter or option that cannot be used. The message says why."""
+    """A network, table, parameter or option that cannot be used. The message says why.
+
+    Example:
+        >>> import gbp
+        >>> gbp.PagelLambda(1.0, lam=2)
+        Traceback (most recent call last):
+        gbp.errors.InputError: lambda is 2, expected a number from 0 to 1
+    """
 
 
 class TooLargeError(InputError):
@@ -16,11 +23,31 @@ class TooLargeError(InputError):
 
 
 class ConvergenceError(RuntimeError):
-    """An iterative method did not converge, so there is no number to return."""
+    """An iterative method did not converge, so there is no number to return.
+
+    Example:
+        >>> import gbp
+        >>> network = gbp.random_arg(30, 40, seed=1)
+        >>> traits = gbp.simulate(network, gbp.Brownian(1.0))
+        >>> try:
+        ...     gbp.loglik(network, traits, gbp.Brownian(1.0), method="loopy", k=3, mode="paper")
+        ... except ConvergenceError as error:
+        ...     print(str(error).partition(",")[0])
+        loopy belief propagation did not converge
+    """
 
 
 class InputWarning(UserWarning):
-    """The input was usable, but something was left out or chosen for the user."""
+    """The input was usable, but something was left out or chosen for the user.
+
+    Example:
+        >>> import warnings, gbp
+        >>> with warnings.catch_warnings(record=True) as caught:
+        ...     warnings.simplefilter("always", InputWarning)
+        ...     _ = gbp.simulate(gbp.random_tree(3), gbp.Brownian(1.0, root="flat"))
+        >>> print(caught[0].message)
+        a flat root has no distribution to draw from, so the simulation starts at mu
+    """
 
 
 def warn(message: str) -> None:

@@ -40,6 +40,11 @@ class Description:
         cost_loopy: s (k p)^3.
         cost_dense: (n p)^3.
         format: the format that the network was read as. None if it was not read.
+
+    Example:
+        >>> import gbp
+        >>> gbp.describe(gbp.random_tree(100), traits=2).cost_dense
+        8000000.0
     """
 
     tips: int
@@ -73,6 +78,15 @@ def describe(network: Network, traits: int = 1, *, kstar_limit: int | None = Non
         kstar_limit: stop the search for k* at cliques larger than this (or than the rule for k
             needs to know, if that is more). By default 100 on networks of over 10,000 nodes, whose
             cliques may have thousands, and no limit on others.
+
+    Returns:
+        Its size and structure, and the cost of each route to a likelihood.
+
+    Example:
+        >>> import gbp
+        >>> found = describe(gbp.parse_network("((A,(B)#H1),(#H1,C));"))
+        >>> found.tips, found.hybrids, found.kstar
+        (3, 1, 3)
     """
     require_network(network)
     p, n = require_count("traits", traits), network.n_nodes

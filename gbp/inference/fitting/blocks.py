@@ -35,12 +35,12 @@ class Block(Protocol):
     Attributes:
         size: how many there are.
         levels: the multiples of the parameter's unit that a coarse grid tries.
-        entries: the traits that each coordinate concerns, if the unit is diagonal.
+        as_a_whole: the direction in which a multiple of the unit stays one.
     """
 
     size: int
     levels: Sequence[float]
-    entries: Sequence[tuple[int, ...]]
+    as_a_whole: Floats
 
     def at(self, level: float) -> Floats:
         """The coordinates of `level` times the parameter's unit."""
@@ -59,7 +59,7 @@ class Fixed:
 
     size = 0
     levels: Sequence[float] = (1.0,)
-    entries: Sequence[tuple[int, ...]] = ()
+    as_a_whole: Floats = np.empty(0)
 
     def __init__(self, value: Any) -> None:
         self._value = value
@@ -89,9 +89,7 @@ class Number:
         self._upper = parameter.upper
         self._rank = np.argsort(scales.order)
         self.size = len(scales.order) if self._is_vector else 1
-        self.entries: Sequence[tuple[int, ...]] = (
-            [(t,) for t in scales.order.tolist()] if self._is_vector else [()]
-        )
+        self.as_a_whole: Floats = np.ones(self.size)
         self.levels: Sequence[float] = parameter.starts or self._default_levels()
 
     def _default_levels(self) -> list[float]:
@@ -161,10 +159,7 @@ class Covariance:
         self._floor = 0.0 if diagonal or p == 1 else _FLOOR
         self.size = len(self._on_diagonal)
         self.levels = levels
-        trait = np.abs(unit).argmax(axis=0).tolist()
-        self.entries: Sequence[tuple[int, ...]] = [
-            tuple(sorted({trait[i], trait[j]})) for i, j in zip(*self._places, strict=True)
-        ]
+        self.as_a_whole: Floats = self._on_diagonal.astype(float)
 
     def at(self, level: float) -> Floats:
         return self._locate(math.sqrt(level) * self._on_diagonal)
@@ -228,11 +223,7 @@ class Pull:
         self.levels: Sequence[float] = parameter.starts or (0.1, 0.5, 2.0, 6.0, 20.0, 80.0)
         if self.size == 1 and self._white_noise > 2 * max(self.levels):
             self.levels = (*self.levels, self._white_noise / 4)
-        pairs: list[Any] = [*self._P.entries, *zip(*self._skew, strict=True)]
-        self.entries: Sequence[tuple[int, ...]] = [
-            () if self._is_scalar else tuple(sorted(scales.order[list(pair)].tolist()))
-            for pair in pairs
-        ]
+        self.as_a_whole: Floats = np.append(self._P.as_a_whole, np.zeros(len(self._skew[0])))
 
     def at(self, level: float) -> Floats:
         return np.append(self._P.at(level), np.zeros(len(self._skew[0])))

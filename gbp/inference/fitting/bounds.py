@@ -15,6 +15,7 @@ from gbp.models import Parameter
 NEAR = 1e-6
 """An estimate this near to a bound, relative to the data's variance or the height, is at it."""
 
+_VANISHED = 1e-8  # a variance below this share of the data's may be on its way to zero
 _NO_DECAY = 1e-3  # below this many decays in a height, a rotation goes on for ever, in effect
 _ROTATION = 0.01  # radians in a height, above which an eigenvalue counts as complex
 _SIMPLER = 'alpha_form="symmetric" (--alpha-form symmetric)'
@@ -68,7 +69,7 @@ class Bounds:
     def collapse(self, point: Point) -> str | None:
         """Why there is no maximum here, if the likelihood keeps rising as a variance vanishes.
 
-        Each contrast that is exactly zero gains 2.3 when its variance falls a hundredfold.
+        Each contrast that is exactly zero gains 0.69 when its variance falls to a quarter.
         """
         if self._profile.design.as_one_trait:
             return None
@@ -78,13 +79,11 @@ class Bounds:
                 continue
             units = self._units(slot.parameter)
             sizes, axes = np.linalg.eigh(value / units)
-            if sizes[0] > 1e-8:
+            if sizes[0] > _VANISHED:
                 continue
-            wider, narrower = (
-                self._profile.value_at(estimates | {slot: (axes * floored) @ axes.T * units})
-                for floored in (np.maximum(sizes, 1e-8), np.maximum(sizes, 1e-10))
-            )
-            if wider is not None and narrower is not None and narrower > wider + 1:
+            narrower = (axes * np.where(sizes > _VANISHED, sizes, sizes / 4)) @ axes.T * units
+            shrunk = self._profile.value_at(estimates | {slot: narrower})
+            if shrunk is not None and shrunk > point.value + 0.3:
                 names = [
                     self._observations.traits[t] for t in np.flatnonzero(abs(axes[:, 0]) > 0.01)
                 ]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gbp.arrays import Floats
+from gbp.errors import InputError
 from gbp.inference.design import Design
 from gbp.inference.fitting import identifiability, paper, search
 from gbp.inference.fitting.bounds import Bounds
@@ -83,8 +84,7 @@ class Estimator:
         if spec.method.mode == "paper":
             return paper.estimate(self.observations, spec, progress)
         if self._traits_share_nothing():
-            slices = [slice(t, t + 1) for t in range(self.observations.p)]
-            parts = [self.changed(traits=one).run(progress, check=check) for one in slices]
+            parts = [self._run_alone(t, progress, check) for t in range(self.observations.p)]
             return side_by_side(parts, self.observations.traits)
         profile = self.profile(hint.scales if hint else None)
         peaks = self._find_peaks(profile, progress, check, hint.x if hint else None)
@@ -126,6 +126,14 @@ class Estimator:
         if p == 1 or not spec.diagonal or self._is_separable() or not self._scale_is_free():
             return False
         return all(spec.size(slot.parameter, p) == p for slot in spec.slots)
+
+    def _run_alone(self, trait: int, progress: Progress | None, check: bool) -> Estimate:
+        try:
+            return self.changed(traits=slice(trait, trait + 1)).run(progress, check=check)
+        except InputError as error:
+            raise type(error)(
+                f"{error} (in the fit of {self.observations.traits[trait]})"
+            ) from None
 
     def _find_peaks(
         self, profile: Profile, progress: Progress | None, check: bool, known: Floats | None

@@ -6,7 +6,7 @@ the data are. So simulate a few data sets, and see whether their gradients have 
 covariance is the Fisher information. The rest of this module only puts the cause into words.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -32,16 +32,16 @@ NOTHING = 1e-7
 _SPARE_DATA_SETS = 6
 
 
-class _Direction(NamedTuple):
-    """A change of the coordinates: of one parameter as a whole, or of its entry for some traits."""
+class _Trial(NamedTuple):
+    """A point, and (directions, coordinates) changes to try there, each of one parameter."""
 
-    slot: Slot
-    traits: tuple[int, ...]
-    step: Floats
+    x: Floats
+    slots: list[Slot]
+    steps: Floats
 
 
 def require_distinct_means(profile: Profile) -> None:
-    """Raise `InputError` if the process's coefficients differ in effect only by rounded lengths."""
+    """Raise `InputError` unless each coefficient of the process has an effect of its own."""
     design = profile.design
     p = design.means.shape[1]
     own = sum(column.predictor is None for column in design.columns) * p
@@ -53,9 +53,12 @@ def require_distinct_means(profile: Profile) -> None:
     effects = expected_values(observations.network, profile.model(values), means)
     effects = effects[observations.tips][~np.isnan(observations.rows[:, :p])]
     sizes = np.abs(effects).max(axis=0)
+    if not sizes.all():
+        raise observations.network.error(
+            f"{design.labels[int(sizes.argmin())]} has no bearing on any taxon with data, so it "
+            "cannot be estimated: remove it"
+        )
     for j in range(p, own):
-        if not sizes[: j + 1].all():
-            return  # least squares will name a coefficient that has no effect at all
         earlier = effects[:, :j] / sizes[:j]
         weights = np.linalg.lstsq(earlier, effects[:, j] / sizes[j], rcond=None)[0]
         if np.ptp(np.append(effects[:, j] / sizes[j] - earlier @ weights, 0.0)) > ROUNDED:
@@ -87,47 +90,39 @@ def require_information(fitted: Profile) -> None:
         _require_full_rank(profile, _by_entry(coordinates, rng), NOTHING, rng)
 
 
-Trial = tuple[Floats, list[_Direction]]
-"""A point, and the directions to try there."""
-
-
-def _as_wholes(coordinates: Coordinates) -> Iterator[Trial]:
+def _as_wholes(coordinates: Coordinates) -> Iterator[_Trial]:
     """Points at which every matrix is a multiple of its unit, with changes of those multiples."""
+    slots = [slot for slot, block in coordinates.blocks.items() if block.size]
+    steps = np.zeros((len(slots), coordinates.size))
+    for slot, step in zip(slots, steps, strict=True):
+        step[coordinates.parts[slot]] = coordinates.blocks[slot].as_a_whole
     for share in 0.5, 0.25, 0.7:
-        x = coordinates.at(
-            {key: own[int(share * len(own))] for key, own in coordinates.levels.items()}
-        )
-        directions = []
-        for slot, block in coordinates.blocks.items():
-            step = np.zeros(coordinates.size)
-            step[coordinates.parts[slot]] = [len(traits) < 2 for traits in block.entries]
-            if block.size:
-                directions.append(_Direction(slot, (), step))
-        yield x, directions
+        levels = {key: own[int(share * len(own))] for key, own in coordinates.levels.items()}
+        yield _Trial(coordinates.at(levels), slots, steps)
 
 
-def _by_entry(coordinates: Coordinates, rng: Generator) -> Iterator[Trial]:
-    entries = [(slot, x) for slot, block in coordinates.blocks.items() for x in block.entries]
-    steps = np.eye(coordinates.size)
-    directions = [_Direction(*entry, step) for entry, step in zip(entries, steps, strict=True)]
+def _by_entry(coordinates: Coordinates, rng: Generator) -> Iterator[_Trial]:
+    slots = [slot for slot, block in coordinates.blocks.items() for _ in range(block.size)]
     for _ in range(3):
-        yield coordinates.random(rng), directions
+        yield _Trial(coordinates.random(rng), slots, np.eye(coordinates.size))
 
 
 def _require_full_rank(
-    profile: Profile, trials: Iterator[Trial], tolerance: float, rng: Generator
+    profile: Profile, trials: Iterator[_Trial], tolerance: float, rng: Generator
 ) -> None:
     refusal = None
-    for x, directions in trials:
+    for x, slots, steps in trials:
         if profile.attempt(x, gradient=False) is None:
             continue
-        steps = np.array([direction.step for direction in directions])
-        scores = _scores(profile, x, len(directions) + _SPARE_DATA_SETS, rng) @ steps.T
-        found = _first_redundant(scores, tolerance)
-        if found is None:
+        scores = _scores(profile, x, len(steps) + _SPARE_DATA_SETS, rng) @ steps.T
+        weights = _first_relation(scores, tolerance)
+        if weights is None:
             return
-        j, others = found
-        refusal = refusal or _refusal(profile, directions[j], [directions[i] for i in others])
+        *rivals, slot = dict.fromkeys(slots[i] for i in np.flatnonzero(weights))
+        traits: tuple[int, ...] = ()
+        if slots.count(slot) > 1:
+            traits = _most_changed(profile.coordinates, slot, x, weights @ steps)
+        refusal = refusal or _refusal(profile, slot, traits, rivals)
     if refusal:
         raise refusal
 
@@ -144,58 +139,62 @@ def _scores(profile: Profile, x: Floats, count: int, rng: Generator) -> Floats:
     return np.array(scores)
 
 
-def _first_redundant(scores: Floats, tolerance: float) -> tuple[int, list[int]] | None:
-    """The first column that the earlier ones account for, and which of them do."""
+def _first_relation(scores: Floats, tolerance: float) -> Floats | None:
+    """The weights of the first combination of columns that does not vary, if there is one."""
+    count, size = scores.shape
     triangle = np.asarray(np.linalg.qr(scores - scores.mean(axis=0), mode="r"))
-    count = len(scores)
     norms = np.linalg.norm(triangle, axis=0) / np.sqrt(count - 1)
-    for j in range(scores.shape[1]):
+    for j, weights in enumerate(np.eye(size)):
         left = abs(triangle[j, j]) / np.sqrt(count - 1 - j)  # one over a standard error
         if norms[j] <= NOTHING:
-            return j, []
+            return np.asarray(weights)
         if left <= min(tolerance * norms[j], 1.0):
-            shares = np.abs(np.linalg.solve(triangle[:j, :j], triangle[:j, j])) * norms[:j]
-            return j, np.flatnonzero(shares > 0.01 * norms[j]).tolist()
+            weights[:j] = -np.linalg.solve(triangle[:j, :j], triangle[:j, j])
+            return np.where(np.abs(weights) * norms > 0.01 * norms[j], weights, 0.0)
     return None
 
 
-def _refusal(profile: Profile, direction: _Direction, others: Sequence[_Direction]) -> InputError:
+def _most_changed(coordinates: Coordinates, slot: Slot, x: Floats, step: Floats) -> tuple[int, ...]:
+    """The traits of the entry of a parameter that a step changes most, in natural units."""
+    before, after = (coordinates.values(x + size * step)[0][slot] for size in (0.0, 1e-6))
+    spread = coordinates.scales.spread
+    units = {"covariance": np.outer(spread, spread), "pull": np.divide.outer(spread, spread)}
+    change = np.abs(after - before) / units.get(slot.parameter.kind, 1.0)
+    return tuple(sorted({int(i) for i in np.unravel_index(change.argmax(), change.shape)}))
+
+
+def _refusal(
+    profile: Profile, slot: Slot, traits: tuple[int, ...], rivals: list[Slot]
+) -> InputError:
     spec = profile.spec
     observations = profile.design.observations
-    subject = spec.describe(direction.slot)
-    if direction.traits:
-        subject += " for " + " and ".join(observations.traits[t] for t in direction.traits)
-    rivals = list(dict.fromkeys(other.slot for other in others))
-    if len(rivals) > 1 and spec.rate in rivals:  # the overall scale takes part in most relations
-        rivals.remove(spec.rate)
-    names = " and ".join(
-        "its other entries" if slot == direction.slot else spec.describe(slot) for slot in rivals
-    )
-    cause = _cause(observations, spec, direction)
-    if not rivals:
-        message = f"{subject} cannot be estimated: the likelihood does not depend on it"
-    else:
+    subject = spec.describe(slot)
+    if traits:
+        subject += " for " + " and ".join(observations.traits[t] for t in traits)
+    others = [rival for rival in rivals if rival != spec.rate]  # the scale is in most relations
+    if rivals:
+        names = " and ".join(map(spec.describe, others or rivals))
         message = f"{subject} cannot be told from {names} with these data"
-    if cause is None:
-        is_pair = len(rivals) == 1 and rivals != [spec.rate] and not direction.traits
-        cause = (
-            "Choose a model that will estimate one of the two" if is_pair else "Fit a simpler model"
-        )
-    return observations.network.error(f"{message}. {cause}")
+    else:
+        message = f"{subject} cannot be estimated: these data leave it undetermined"
+    advice = "Fit a simpler model" + ", to estimate one of the two" * (len(others) == 1)
+    cause = _cause(observations, spec, slot, traits)
+    return observations.network.error(f"{message}. {cause or advice}")
 
 
-def _cause(observations: Observations, spec: Spec, direction: _Direction) -> str | None:
+def _cause(
+    observations: Observations, spec: Spec, slot: Slot, traits: tuple[int, ...]
+) -> str | None:
     """What in the network or the table explains it, if that is one of the usual things."""
     network = observations.network
-    present = ~np.isnan(observations.rows[:, list(direction.traits)])
-    if len(direction.traits) == 2 and not present.all(axis=1).any():
+    if len(traits) == 2 and np.isnan(observations.rows[:, list(traits)]).any(axis=1).all():
         return "No row has both of these traits: make them independent (--diagonal)"
-    r = direction.slot.regime
-    if len(spec.owners(direction.slot.parameter)) > 1:
-        edges = paint(network, tuple(regime.selection for regime in spec.regimes))[r]
+    if len(spec.owners(slot.parameter)) > 1:
+        name = spec.regime_name(slot.regime)
+        edges = paint(network, tuple(regime.selection for regime in spec.regimes))[slot.regime]
         if not network.length[edges].any():
-            return f"Here {spec.regime_name(r)} is left with no edge of positive length"
-        return f"Too few taxa with data descend from the edges of {spec.regime_name(r)}"
+            return f"Here {name} is left with no edge of positive length"
+        return f"Too few taxa with data descend from the edges of {name}"
     internal = network.length[~np.isin(network.child, network.tips)]
     if not len(network.hybrids) and not internal.any() and _is_ultrametric(observations):
         return (

@@ -69,12 +69,8 @@ class LeastSquares:
 
     def _refusal(self, j: int) -> InputError:
         design = self._design
-        if involved := self._involved(j, j, design.labels):
-            cause = f"is collinear with {involved}"
-        elif design.columns[j * len(design.columns) // design.d].predictor is None:
-            cause = "has no bearing on any taxon with data"
-        else:
-            cause = "is zero for every taxon"
+        involved = self._involved(j, j, design.labels)
+        cause = f"is collinear with {involved}" if involved else "is zero for every taxon"
         return InputError(
             f"{design.labels[j]} {cause}, so its effect cannot be estimated from these data: "
             "remove it"

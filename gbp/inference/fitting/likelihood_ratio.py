@@ -71,10 +71,13 @@ def interval(
 
     def crossing(inside: float, outside: float) -> float:
         if inside * outside <= 0:
-            return float(brentq(excess, inside, outside, xtol=1e-300, rtol=1e-7))
-        ratio = outside / inside  # they may be many orders of magnitude apart
-        share = brentq(lambda t: excess(inside * ratio**t), 0.0, 1.0, xtol=1e-8)
-        return float(inside * ratio**share)
+            return float(brentq(excess, inside, outside, xtol=1e-300, rtol=1e-6))
+
+        def between(share: float) -> float:
+            """On a logarithmic scale, since the two may be many orders of magnitude apart."""
+            return math.copysign(abs(inside) ** (1 - share) * abs(outside) ** share, inside)
+
+        return between(brentq(lambda share: excess(between(share)), 0.0, 1.0, xtol=1e-6))
 
     first = next(i for i, number in enumerate(numbers) if excess(number) <= 0)
     last = next(i for i in reversed(range(len(numbers))) if excess(numbers[i]) <= 0)
