@@ -27,7 +27,7 @@ class ConvergenceError(RuntimeError):
 
     Example:
         >>> import gbp
-        >>> network = gbp.random_arg(30, 40, seed=1)
+        >>> network = gbp.random_arg(20, 200, seed=1)
         >>> traits = gbp.simulate(network, gbp.Brownian(1.0))
         >>> try:
         ...     gbp.loglik(network, traits, gbp.Brownian(1.0), method="loopy", k=3, mode="paper")

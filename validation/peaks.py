@@ -63,12 +63,12 @@ def survey(name, sets, tips, traits, rival, first_seed):
         began = time.process_time()
         fit = gbp.fit(network, data, "ou", progress=False)
         seconds.append(time.process_time() - began)
-        starts.append(sum(peak.reached for peak in fit.peaks))
+        starts.append(fit.starts)
         gains.append(rival(network, data, seed) - fit.loglik)
     print(
         f"{name}: beaten by over {MARGIN} on {np.sum(np.array(gains) > MARGIN)} of {sets}, "
-        f"by at most {max(*gains, 0):.2g}. A fit made a median of {np.median(starts):g} climbs "
-        f"in {np.median(seconds):.2g} s, and took at most {max(seconds[1:]):.2g} s."
+        f"by at most {max(*gains, 0):.2g}. A fit had a median of {np.median(starts):g} starts "
+        f"and took a median of {np.median(seconds):.2g} s, at most {max(seconds[1:]):.2g} s."
     )
 
 

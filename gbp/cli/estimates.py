@@ -81,10 +81,11 @@ def _print_summary(fit: Fit) -> None:
         ("Log-likelihood", f"{fit.loglik:.6f}{approximate}" + ", restricted (REML)" * fit.reml),
         ("AIC", f"{fit.aic:.4f}{approximate}, with {size}"),
     ]
-    starts = sum(peak.reached for peak in fit.peaks)
     if len(fit.peaks) > 1:
-        shown = (f"{peak.loglik:.3f} ({peak.reached})" for peak in fit.peaks)
-        rows.append(("Peaks", f"{listing(shown, len(fit.peaks))}, from {starts} starts"))
+        shown = (f"{peak.loglik:.3f} ({counted(peak.reached, 'time')})" for peak in fit.peaks)
+        rows.append(
+            ("Peaks", f"{listing(shown, len(fit.peaks), most=3)}, from {fit.starts} starts")
+        )
     output.print_table(rows, "<<")
 
 

@@ -5,6 +5,7 @@ import pytest
 
 import gbp
 from baselines.closed_form import ClosedForm
+from gbp.inference.fitting.coordinates import Coordinates
 from gbp.inference.fitting.estimator import Estimator
 from gbp.inference.fitting.spec import Spec, read_regimes
 from gbp.inference.fitting.start import major_tree
@@ -97,7 +98,8 @@ def test_the_profile_gradient_matches_finite_differences(model, vary, options, c
     differences = [(8 * across(h) - across(2 * h)) / 12e-5 for h in 1e-5 * np.eye(len(x))]
     assert profile(x).gradient == pytest.approx(differences, abs=1e-7)
     if not profile.design.as_one_trait:
-        assert len(x) + profile.design.d == estimator.n_parameters
+        minimal = Coordinates(spec, profile.coordinates.scales, minimal=True)
+        assert minimal.size + profile.design.d == estimator.n_parameters
 
 
 @pytest.mark.parametrize("model", ["bm", "ou", "lambda"])

@@ -153,7 +153,7 @@ def test_a_climb_starts_afresh_while_it_gains_and_keeps_its_best(
     steps, runs, converged, monkeypatch
 ):
     class Hill:
-        n_values = 4
+        n_values, needs_no_gradient, coordinates = 4, False, SimpleNamespace(blocks={})
 
         def __call__(self, x):
             return SimpleNamespace(x=x, value=-x @ x, gradient=-2 * x)
@@ -176,7 +176,7 @@ def test_a_climb_starts_afresh_while_it_gains_and_keeps_its_best(
 
 @pytest.mark.filterwarnings("ignore::gbp.InputWarning")
 def test_the_optimiser_starts_alike_in_any_unit_of_time(monkeypatch):
-    monkeypatch.setattr(search, "climb", lambda profile, start: numerical.Peak(start, True))
+    monkeypatch.setattr(search, "climb", lambda profile, start, *_: numerical.Peak(start, True))
     stretched = replace(TREE, length=1000 * TREE.length)
     first, second = (gbp.fit(network, COLUMNS, "ou") for network in (TREE, stretched))
     assert_allclose(1000 * second.alpha, first.alpha, atol=EXACT)

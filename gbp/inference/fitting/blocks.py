@@ -23,7 +23,6 @@ NEARLY_ZERO = 1e-7
 """The coordinate that stands for a variance or a pull of zero, where there may be no likelihood."""
 
 _FLOOR = 1e-11  # of a covariance's eigenvalues, as a share of their sum: it stays positive definite
-_LINE_RATIO = 2.5  # between neighbouring values, where one parameter is searched along a line
 
 Value = tuple[Any, Callable[[Any], Floats]]
 """A parameter, and the map from its derivative to that of its coordinates."""
@@ -184,77 +183,15 @@ class Covariance:
 
         return value, pullback
 
-    def random(self, rng: Generator, level: float | None = None) -> Floats:
-        if level is None:
-            level = math.exp(rng.uniform(math.log(min(self.levels)), math.log(max(self.levels))))
+    def random(self, rng: Generator) -> Floats:
+        level = math.exp(rng.uniform(math.log(min(self.levels)), math.log(max(self.levels))))
+        return self.near(level, rng)
+
+    def near(self, level: float, rng: Generator) -> Floats:
+        """A random point around `level` times the unit."""
         noise = rng.normal(0.0, 0.5, self.size)
         return self._locate(math.sqrt(level) * np.where(self._on_diagonal, np.exp(noise), noise))
 
     def line(self) -> Floats:
         inner = [self.at(level)[0] for level in np.geomspace(1e-5, 1e3, 13)]
         return np.array([-LIMIT if self._logarithmic[0] else NEARLY_ZERO, *inner, LIMIT])
-
-
-class Pull:
-    """``U (I + K) P inv(U) / height``, for a covariance P and a skew K: every stable matrix.
-
-    In the other forms K is zero. P is then any covariance, a diagonal one, or a number.
-    """
-
-    def __init__(self, parameter: Parameter, scales: Scales, form: str) -> None:
-        p = len(scales.order)
-        self._identity = np.eye(p)
-        self._is_scalar = form == "scalar"
-        basis = scales.basis if form == "full" else self._identity[:, scales.order]
-        self._left = basis * scales.height**parameter.time_power
-        self._right = np.linalg.inv(basis)
-        # Between traits of unlike size, a symmetric entry matters when it is this much smaller.
-        ratios = np.divide.outer(scales.spread[scales.order], scales.spread[scales.order])
-        self._P = Covariance(
-            np.eye(1 if self._is_scalar else p),
-            (),
-            diagonal=form == "diagonal",
-            vanish=True,
-            damping=np.minimum(ratios, ratios.T) if form == "symmetric" else None,
-        )
-        self._skew = np.triu_indices(p if form == "full" else 0, 1)
-        self.size = self._P.size + len(self._skew[0])
-        self._white_noise = 20 * scales.height / scales.shortest_tip_edge
-        self.levels: Sequence[float] = parameter.starts or (0.1, 0.5, 2.0, 6.0, 20.0, 80.0)
-        if self.size == 1 and self._white_noise > 2 * max(self.levels):
-            self.levels = (*self.levels, self._white_noise / 4)
-        self.as_a_whole: Floats = np.append(self._P.as_a_whole, np.zeros(len(self._skew[0])))
-
-    def at(self, level: float) -> Floats:
-        return np.append(self._P.at(level), np.zeros(len(self._skew[0])))
-
-    def value(self, x: Floats) -> Value:
-        if self.size == 1:
-            unit = self._left @ self._right
-            return unit * math.sinh(x[0]) ** 2, lambda d: np.vdot(d, unit) * np.sinh(2 * x)
-        P, to_coordinates = self._P.value(x[: self._P.size])
-        turns = x[self._P.size :]
-        K = np.zeros(P.shape)
-        K[self._skew] = np.sinh(turns)
-        turn = self._identity + K - K.T
-
-        def pullback(d: Floats) -> Floats:
-            d = self._left.T @ d @ self._right.T
-            d_K = d @ P
-            return np.append(to_coordinates(turn.T @ d), (d_K - d_K.T)[self._skew] * np.cosh(turns))
-
-        return self._left @ turn @ P @ self._right, pullback
-
-    def random(self, rng: Generator) -> Floats:
-        """Decay of any speed and, in the full form, rotation by up to a few turns in a height."""
-        decay = math.exp(rng.uniform(math.log(0.3), math.log(15.0)))
-        frequency = math.exp(rng.uniform(math.log(1.0), math.log(30.0)))
-        axis = rng.normal(size=len(self._skew[0]))
-        turns = axis / (np.linalg.norm(axis) or 1.0) * frequency / decay
-        return np.append(self._P.random(rng, decay), np.arcsinh(turns))
-
-    def line(self) -> Floats:
-        """It ends where even the nearest taxa are independent."""
-        top = max(self._white_noise, *self.levels)
-        levels = np.geomspace(0.1, top, math.ceil(math.log(top / 0.1, _LINE_RATIO)) + 1)
-        return np.append(NEARLY_ZERO, np.arcsinh(np.sqrt(levels)))

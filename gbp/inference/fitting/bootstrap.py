@@ -23,6 +23,7 @@ from gbp.inference.fitting import likelihood_ratio
 from gbp.inference.fitting.coefficients import t_limits
 from gbp.inference.fitting.estimate import Estimate
 from gbp.inference.fitting.estimator import Estimator
+from gbp.inference.fitting.search import FEWEST_FINALISTS
 from gbp.inference.fitting.spec import Slot, Values
 from gbp.inference.fitting.start import trait_scales
 from gbp.inference.parallel import run_tasks
@@ -134,7 +135,7 @@ def _refit(
         if column.predictor is not None
     )
     spec = estimator.spec
-    if truth.reached + sum(peak.reached for peak in truth.lower_peaks) > REFIT_STARTS:
+    if truth.starts > FEWEST_FINALISTS:
         spec = replace(spec, starts=REFIT_STARTS)
     found: dict[int, _Replicate | None] = dict.fromkeys(batch)
     for i in batch:

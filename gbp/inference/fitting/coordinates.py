@@ -7,17 +7,22 @@ import numpy as np
 from numpy.random import Generator
 
 from gbp.arrays import Floats
-from gbp.inference.fitting.blocks import LIMIT, Block, Covariance, Fixed, Number, Pull
+from gbp.inference.fitting.blocks import LIMIT, Block, Covariance, Fixed, Number
+from gbp.inference.fitting.pulls import FullPull, ScalarPull, SymmetricPull
 from gbp.inference.fitting.spec import Slot, Spec, Values, in_regime
 from gbp.inference.fitting.start import Scales
 from gbp.models import Parameter
 from gbp.models.base import Params
 
 
-def make_block(parameter: Parameter, spec: Spec, scales: Scales) -> Block:
+def make_block(parameter: Parameter, spec: Spec, scales: Scales, minimal: bool = False) -> Block:
     """The coordinates that suit a parameter's kind."""
     if parameter.kind == "pull":
-        return Pull(parameter, scales, spec.pull_form)
+        if spec.size(parameter, len(scales.order)) == 1:
+            return ScalarPull(parameter, scales)
+        if spec.pull_form == "full":
+            return FullPull(parameter, scales, redundant=not minimal)
+        return SymmetricPull(parameter, scales, diagonal=spec.pull_form == "diagonal")
     if parameter.kind != "covariance":
         return Number(parameter, scales)
     basis = np.diag(scales.spread)[:, scales.order] if spec.diagonal else scales.basis
@@ -34,9 +39,12 @@ class Coordinates:
     Args:
         pin_rate: the overall scale is found in closed form, so the rate of one trait needs no
             coordinate.
+        minimal: have no more coordinates than free numbers, though more may speed a search.
     """
 
-    def __init__(self, spec: Spec, scales: Scales, *, pin_rate: bool = False) -> None:
+    def __init__(
+        self, spec: Spec, scales: Scales, *, pin_rate: bool = False, minimal: bool = False
+    ) -> None:
         self.scales = scales
         self.blocks: dict[Slot, Block] = {}
         for slot in spec.slots:
@@ -45,7 +53,7 @@ class Coordinates:
             elif pin_rate and slot == spec.rate and len(scales.basis) == 1:
                 self.blocks[slot] = Fixed(scales.basis**2)
             else:
-                self.blocks[slot] = make_block(slot.parameter, spec, scales)
+                self.blocks[slot] = make_block(slot.parameter, spec, scales, minimal)
         ends = [0, *accumulate(block.size for block in self.blocks.values())]
         self.parts = dict(zip(self.blocks, starmap(slice, pairwise(ends)), strict=True))
         self.size = ends[-1]

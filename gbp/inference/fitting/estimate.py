@@ -32,7 +32,7 @@ class Estimate:
         k: the size of the largest cluster, if the graph was loopy.
         warnings: estimates at a bound, and why it did not converge.
         bounded: the parameters that are at a bound.
-        reached: from how many starts this peak was reached.
+        starts, reached: from how many points the search began, and how many led to this peak.
         lower_peaks: the other distinct peaks, the highest first.
         hint: lets a fit of similar data start here.
     """
@@ -48,6 +48,7 @@ class Estimate:
     approximate: bool
     warnings: tuple[str, ...] = ()
     bounded: frozenset[Slot] = frozenset()
+    starts: int = 1
     reached: int = 1
     lower_peaks: tuple[Summary, ...] = ()
     hint: Any = None

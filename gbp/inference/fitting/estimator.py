@@ -1,6 +1,5 @@
 """One fit, from checks on the data to the highest peak."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from gbp.inference.fitting import identifiability, paper, search
 from gbp.inference.fitting.bounds import Bounds
 from gbp.inference.fitting.coordinates import Coordinates
 from gbp.inference.fitting.estimate import Estimate, Summary, side_by_side
-from gbp.inference.fitting.numerical import Line, Peak
+from gbp.inference.fitting.numerical import Line, Peak, is_rugged, optimiser
 from gbp.inference.fitting.profile import Profile
 from gbp.inference.fitting.spec import Spec, Values
 from gbp.inference.fitting.start import Scales, time_scales, trait_scales
@@ -87,8 +86,8 @@ class Estimator:
             parts = [self._run_alone(t, progress, check) for t in range(self.observations.p)]
             return side_by_side(parts, self.observations.traits)
         profile = self.profile(hint.scales if hint else None)
-        peaks = self._find_peaks(profile, progress, check, hint.x if hint else None)
-        return self._conclude(profile, peaks)
+        climbs = self._find_peaks(profile, progress, check, hint.x if hint else None)
+        return self._conclude(profile, climbs)
 
     def profile(self, scales: Scales | None = None) -> Profile:
         """The function to maximise, with as much as possible left to closed forms."""
@@ -137,7 +136,7 @@ class Estimator:
 
     def _find_peaks(
         self, profile: Profile, progress: Progress | None, check: bool, known: Floats | None
-    ) -> list[Peak]:
+    ) -> search.Search:
         climbs: tuple[int, int] | None = None
 
         def report() -> None:
@@ -154,20 +153,20 @@ class Estimator:
         if check:
             identifiability.require_distinct_means(profile)
         if not profile.coordinates.size:
-            return [Peak(profile(np.empty(0), gradient=False), True)]
+            return search.Search([Peak(profile(np.empty(0), gradient=False), True)])
         if profile.needs_no_gradient:
             line = Line(profile)
             if check and line.rise < _CLEAR_SLOPE:
                 identifiability.require_information(profile)
-            return line.peaks()
+            return search.Search(line.peaks())
         if check:
             identifiability.require_information(profile)
         return search.search(profile, self.spec.starts, known, on_start)
 
-    def _conclude(self, profile: Profile, peaks: Sequence[Peak]) -> Estimate:
+    def _conclude(self, profile: Profile, climbs: search.Search) -> Estimate:
         """The estimate at the highest proper peak, with all that must be said of it."""
         bounds = Bounds(profile)
-        found = search.distinct(peaks)
+        found = search.distinct(climbs.peaks)
         finite = [(peak, count) for peak, count in found if not bounds.collapse(peak.point)]
         if not finite:
             raise self.observations.error(str(bounds.collapse(found[0][0].point)))
@@ -185,12 +184,11 @@ class Estimator:
             warnings.append(
                 "the optimiser did not converge: it stopped where the likelihood was still rising"
             )
-        elif reached == 1 and search.is_rugged(profile):
+        elif reached == 1 and is_rugged(profile):
             warnings.append(
-                f"the highest peak was reached from only 1 of {len(peaks)} starts, so there may be "
-                f"a higher one: starts={4 * len(peaks)} (--starts) would search for longer"
+                f"the highest peak was reached from only 1 of {climbs.starts} starts, so there "
+                f"may be a higher one: starts={4 * climbs.starts} (--starts) searches for longer"
             )
-        optimiser = "Brent" if profile.needs_no_gradient else "L-BFGS"
         design = profile.design
         return Estimate(
             values=estimates,
@@ -199,11 +197,12 @@ class Estimator:
             value=point.value,
             converged=converged,
             evaluations=profile.evaluations,
-            optimiser=optimiser if profile.coordinates.size else "closed form",
+            optimiser=optimiser(profile),
             k=point.k,
             approximate=point.approximate,
             warnings=tuple(warnings),
             bounded=frozenset(at_bounds),
+            starts=climbs.starts,
             reached=reached,
             lower_peaks=tuple(
                 Summary(

@@ -75,7 +75,7 @@ def fit(
         mode: ``"paper"`` uses the paper's optimiser and its way of passing messages.
         closed_form: False forces the optimiser where a closed form exists.
         starts: from how many points the optimiser climbs. By default from each peak of a coarse
-            grid, and under OU with several traits from dozens of points if there are few taxa.
+            grid, and under OU with several traits from up to 100 points if there are few taxa.
         bootstrap, seed: how many parametric bootstrap replicates to draw for intervals.
         jobs, scheduler: run them on so many local cores (by default all), or on a Dask cluster.
         drop_unmatched: leave out rows that match no tip, instead of refusing them.
@@ -182,6 +182,7 @@ def _summarise(estimator: Estimator, estimate: Estimate, *, regression: bool) ->
         k=estimate.k,
         approximate=estimate.approximate,
         coefficients=table,
+        starts=estimate.starts,
         peaks=(best, *lower_peaks),
     )
     if not regression or not table:

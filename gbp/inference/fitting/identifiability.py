@@ -81,7 +81,7 @@ def require_information(fitted: Profile) -> None:
     A matrix can be singular at a special point, so it must be so at three.
     """
     spec = replace(fitted.spec, reml=True)
-    coordinates = Coordinates(spec, fitted.coordinates.scales.without_correlations())
+    coordinates = Coordinates(spec, fitted.coordinates.scales.without_correlations(), minimal=True)
     profile = Profile(fitted.design, spec, coordinates, fits_scale=False)
     profile.on_evaluation = fitted.on_evaluation
     rng = np.random.default_rng(0)

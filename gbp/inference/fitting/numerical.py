@@ -1,7 +1,7 @@
-"""The two optimisers: Brent's method along one coordinate, and L-BFGS for more."""
+"""The optimisers: Brent's method along one coordinate, and quasi-Newton methods for more."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ FLAT = 1e-4
 MAX_ITERATIONS = 2000
 
 _RESTARTS = 4
+_DENSE = 300  # the most coordinates for BFGS, whose steps cost their cube
 _INWARD = 1e-3  # the share of a line's last step at which its end is tested for a slope
 _WALL = 1e100  # what the optimiser is told where there is no likelihood
 
@@ -26,10 +27,26 @@ class Peak(NamedTuple):
     converged: bool
 
 
-def climb(profile: Profile, start: Point, iterations: int | None = None) -> Peak:
-    """Run L-BFGS from a point with a gradient, and afresh while it stalls on a slope.
+def is_rugged(profile: Profile) -> bool:
+    """Whether there is a pull with several entries, which gives many peaks and narrow ridges."""
+    blocks = profile.coordinates.blocks.items()
+    return any(slot.parameter.kind == "pull" and block.size > 1 for slot, block in blocks)
 
-    With `iterations`, run it once for no more than that many.
+
+def optimiser(profile: Profile) -> str:
+    """Which one finds this profile's peaks.
+
+    On narrow ridges BFGS, which forgets no curvature, takes a tenth of the steps of L-BFGS.
+    """
+    if profile.needs_no_gradient:
+        return "Brent" if profile.coordinates.size else "closed form"
+    return "BFGS" if is_rugged(profile) and profile.coordinates.size <= _DENSE else "L-BFGS"
+
+
+def climb(profile: Profile, start: Point, evaluations: int | None = None) -> Peak:
+    """Run the optimiser from a point with a gradient, and afresh while it stalls on a slope.
+
+    With `evaluations`, run L-BFGS once, for about that many.
     """
     from scipy.optimize import minimize
 
@@ -38,19 +55,26 @@ def climb(profile: Profile, start: Point, iterations: int | None = None) -> Peak
 
     def objective(x: Floats) -> tuple[float, Floats]:
         nonlocal best
-        point = best if np.array_equal(x, best.x) else profile.attempt(x.copy())
+        point = best if np.array_equal(x, best.x) else None
+        if point is None and np.abs(x).max() <= LIMIT:
+            point = profile.attempt(x.copy())
         if point is None:  # a wall, from which the line search steps back
             return -best.value / n + 10, np.zeros_like(x)
         if point.value > best.value:
             best = point
         return -point.value / n, -point.gradient / n
 
-    most = min(iterations or MAX_ITERATIONS, MAX_ITERATIONS)
-    options = {"maxiter": most, "maxcor": 30, "ftol": 1e-15, "gtol": 1e-9}
-    bounds = [(-LIMIT, LIMIT)] * len(start.x)
-    for _ in range(1 if iterations else _RESTARTS):
+    how: dict[str, Any]
+    if optimiser(profile) == "BFGS" and not evaluations:
+        options = {"maxiter": MAX_ITERATIONS // 4, "gtol": FLAT / 10 / math.sqrt(n)}
+        how = {"method": "BFGS", "options": options}
+    else:
+        options = {"maxiter": MAX_ITERATIONS, "maxcor": 30, "ftol": 1e-15, "gtol": 1e-9}
+        options["maxfun"] = evaluations or 4 * MAX_ITERATIONS
+        how = {"method": "L-BFGS-B", "options": options, "bounds": [(-LIMIT, LIMIT)] * len(best.x)}
+    for _ in range(1 if evaluations else _RESTARTS):
         before = best.value
-        minimize(objective, best.x, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        minimize(objective, best.x, jac=True, **how)
         converged = bool(np.abs(best.gradient).max() <= FLAT * math.sqrt(n))
         if converged or best.value <= before:
             break

@@ -62,6 +62,7 @@ class Fit:
         replicates: how many bootstrap replicates converged, and so count in them.
         approximate: whether `loglik` is from a cluster graph with cycles.
         coefficients: every root value, optimum, trend and slope, with its t test and t interval.
+        starts: from how many points the search began.
         peaks: the distinct local maxima that the search found, the highest first.
 
     Example:
@@ -92,6 +93,7 @@ class Fit:
     upper: Floats | None = None
     approximate: bool = False
     coefficients: tuple[Coefficient, ...] = field(default=(), repr=False)
+    starts: int = 1
     peaks: tuple[Peak, ...] = field(default=(), repr=False)
 
     mu = _estimate("mu")

@@ -1,12 +1,13 @@
 """Where the optimiser starts, and for how long it looks for a higher peak."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import product
+from itertools import islice, product
+from typing import NamedTuple
 
 import numpy as np
 
 from gbp.arrays import Bools, Floats
-from gbp.inference.fitting.numerical import Peak, climb
+from gbp.inference.fitting.numerical import Peak, climb, is_rugged
 from gbp.inference.fitting.profile import Point, Profile
 from gbp.models import Parameter
 from gbp.models.parameter import NOISE
@@ -17,38 +18,52 @@ SAME_PEAK = 2e-3
 FEW_VALUES = 500
 """With fewer, peaks often hide between the grid's points, so both extremes of noise are starts."""
 
+TRIAL_EVALUATIONS = 25
+"""The length of a short climb. By then, the height mostly tells which peak a climb is bound for."""
+
+FEWEST_FINALISTS = 8
+
 _LARGEST_GRID = 400
 
 
-def is_rugged(profile: Profile) -> bool:
-    """Whether there is a pull with several entries, which often gives the likelihood many peaks."""
-    blocks = profile.coordinates.blocks.items()
-    return any(slot.parameter.kind == "pull" and block.size > 1 for slot, block in blocks)
+class Search(NamedTuple):
+    """Where the climbs that were finished ended, and from how many points the search began."""
+
+    peaks: list[Peak]
+    starts: int = 1
 
 
 def default_starts(profile: Profile) -> int:
     """The starts for a rugged likelihood. More data make it smoother, and each climb slower."""
-    return int(np.clip(8000 // profile.n_values, 4, 40))
+    return min(max(20_000 // profile.n_values, 4), 100)
 
 
 def search(
-    profile: Profile, starts: int | None, known: Floats | None, on_start: Callable[[int, int], None]
-) -> list[Peak]:
+    profile: Profile, starts: int | None, known: Floats | None, report: Callable[[int, int], None]
+) -> Search:
     """Climb from a `known` point, from each peak of a coarse grid, and from random points.
 
+    If there are many, each climbs only a short way at first, and the highest go on to their peaks.
+
     Args:
-        starts: how many climbs to make in all. By default, random ones only if it `is_rugged`.
-        on_start: called with the number of climbs that are done, and their total.
+        starts: how many points in all. By default there are random ones only if it `is_rugged`.
+        report: called with the number of climbs that are done, and their total.
     """
     places = ([] if known is None else [known]) + grid_peaks(profile)
     total = starts or max(len(places), default_starts(profile) if is_rugged(profile) else 0)
-    peaks: list[Peak] = []
-    for start in _starting_points(profile, places, 3 * total):
-        on_start(len(peaks), total)
-        peaks.append(climb(profile, start))
-        if len(peaks) == total:
-            break
-    return peaks
+    points = list(islice(_starting_points(profile, places, 3 * total), total))
+    total = len(points)
+    finalists = min(max(total // 5, FEWEST_FINALISTS, 0 if starts else len(places)), total)
+    trials = total if finalists < total else 0
+    for i in range(trials):
+        report(i, trials + finalists)
+        points[i] = climb(profile, points[i], TRIAL_EVALUATIONS).point
+    points.sort(key=lambda point: -point.value)
+    peaks = []
+    for i, point in enumerate(points[:finalists]):
+        report(trials + i, trials + finalists)
+        peaks.append(climb(profile, point))
+    return Search(peaks, total)
 
 
 def _starting_points(profile: Profile, places: list[Floats], draws: int) -> Iterator[Point]:
