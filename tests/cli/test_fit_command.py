@@ -23,7 +23,11 @@ def library_fit(**options):
     ("flags", "options"),
     [
         ("--reml --diagonal", {"reml": True, "diagonal": True}),
-        ("--model ou --root stationary", {"model": "ou", "root": "stationary"}),
+        (
+            "--model ou --root stationary --starts 2",
+            {"model": "ou", "root": "stationary", "starts": 2},
+        ),
+        ("--model ou --alpha-form scalar", {"model": "ou", "alpha_form": "scalar"}),
         ("--noise", {"noise": True}),
         ("--known-noise v.json", {"noise": [[0.1, 0], [0, 0.2]]}),
         ("--root-variance v.json", {"root": {"variance": [[0.1, 0], [0, 0.2]]}}),

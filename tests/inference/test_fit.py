@@ -90,7 +90,8 @@ def test_the_profile_gradient_matches_finite_differences(model, vary, options, c
     columns = data(MODELS["bm-noise"]) if spec.noise else data(BM, missing=False)
     estimator = Estimator(NETWORK, match_traits(NETWORK, columns), spec)
     profile = estimator.profile()
-    x = np.random.default_rng(0).uniform(0.2, 0.8, profile.coordinates.size)
+    x = profile.coordinates.middle
+    x += np.random.default_rng(0).uniform(-0.3, 0.3, len(x))
 
     def across(h):
         return profile(x + h, gradient=False).value - profile(x - h, gradient=False).value
@@ -109,7 +110,7 @@ def test_a_change_of_units_changes_nothing_else(model):
     columns["trait1"][0] = None
     rescaled = columns | {"trait2": [1e6 * y + 1e9 for y in columns["trait2"]]}
     slow = gbp.Network(TREE.labels, TREE.parent_ptr, TREE.parent, TREE.length * 1e7, TREE.gamma)
-    fit, other = gbp.fit(TREE, columns, model), gbp.fit(slow, rescaled, model)
+    fit, other = gbp.fit(TREE, columns, model, starts=3), gbp.fit(slow, rescaled, model, starts=3)
     assert other.loglik + 60 * np.log(1e6) == pytest.approx(fit.loglik, rel=EXACT)
     assert other.sigma * 1e7 / np.outer([1, 1e6], [1, 1e6]) == pytest.approx(fit.sigma, rel=1e-4)
 
@@ -119,7 +120,7 @@ def test_a_change_of_units_changes_nothing_else(model):
     [
         {},
         {"reml": True},
-        {"model": "ou", "root": "stationary"},
+        {"model": "ou", "root": "stationary", "starts": 2},
         {"model": "eb", "noise": 0.01},
         {"response": "trait2", "predictors": ["trait1"], "model": "lambda"},
         {"regimes": [{"clade": list(TREE.taxa[:5])}]},

@@ -36,7 +36,7 @@ def test_every_order_of_the_lizards_traits_gives_one_likelihood():
     heights = []
     for order in permutations(["AVG_SVL", "AVG_ltoe_IV", "AVG_lfing_IV"]):
         traits = gbp.read_traits(REFERENCE / "data" / "lizard_trait.txt", columns=order)
-        heights.append(gbp.fit(network, traits, "ou", starts=4).loglik)
+        heights.append(gbp.fit(network, traits, "ou", starts=1).loglik)
     assert np.ptp(heights) <= 1e-3
 
 
