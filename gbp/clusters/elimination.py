@@ -1,4 +1,6 @@
-"""Elimination orders by the min-fill heuristic (Koller and Friedman 2009, section 9.4.3)."""
+"""Elimination orders: min-fill (Koller and Friedman 2009, section 9.4.3), and for the exact pass on
+large networks, nested dissection.
+"""
 
 from typing import NamedTuple
 
@@ -6,6 +8,7 @@ import numpy as np
 
 from gbp.arrays import Ints, owners, pointers
 from gbp.clusters import greedy
+from gbp.clusters.dissection import nested_dissection
 from gbp.clusters.minors import proves_wider
 from gbp.clusters.scopes import Scopes
 from gbp.limits import exact_advice, require_memory
@@ -19,6 +22,13 @@ _LARGE_CORE = 10_000
 # Minimum degree takes over at a clique of this size, once min-fill has done this much work.
 _DENSE_CLIQUE = 100
 _PATIENCE = 100_000_000
+# Up to this many nodes, min-fill and its tie-breaks take milliseconds however they are joined.
+_SMALL_CORE = 800
+# On more, min-fill is quick, and better than nested dissection, while cliques stay this narrow.
+_NARROW = 16
+# If they do not, it makes only the cliques up to this size: larger ones spoil the dissection.
+_BEFORE_DISSECTION = 4
+_ADVICE = "use the loopy method (--method loopy) with a small k"
 
 
 class Elimination(NamedTuple):
@@ -100,6 +110,36 @@ def order_within(scopes: Scopes, n: int, limit: int) -> Ints:
     return np.concatenate([leaves, core[best.order]])
 
 
+def economical_order(scopes: Scopes, n: int) -> Ints:
+    """An order for the exact pass, which costs no more to find than a few passes.
+
+    A small graph gets the order of `min_fill`. A large one gets one run of min-fill if its cliques
+    stay narrow, as in a network of low level. Otherwise it gets nested dissection, whose time does
+    not grow with the cliques.
+
+    Args:
+        scopes: the scopes of the factors.
+        n: the number of nodes.
+
+    Returns:
+        (n,) the nodes, first eliminated first.
+
+    Example:
+        >>> chain = Scopes(np.array([0, 2, 4]), np.array([0, 1, 1, 2]))
+        >>> economical_order(chain, 3).tolist()
+        [2, 1, 0]
+    """
+    leaves, core, core_scopes = _peel(scopes, n)
+    size = len(core)
+    if size == 0:
+        return leaves
+    if size <= _SMALL_CORE:
+        order = _best_attempt(core_scopes, size, limit=size, seed=0, tries=None).order
+    else:
+        order = _Search(core_scopes, size).run_then_dissect()
+    return np.concatenate([leaves, core[order]])
+
+
 def _plainly_wider(scopes: Scopes, n: int, limit: int) -> bool:
     return n > _LARGE_CORE and proves_wider(scopes, n, limit)
 
@@ -145,51 +185,87 @@ class _Search:
     """Greedy runs on one graph. It remembers how much room their fill edges have needed."""
 
     def __init__(self, scopes: Scopes, n: int) -> None:
-        self.scopes, self.n = scopes, n
+        self.scopes = scopes
+        self.n = n
         self.edges = int(np.sum(scopes.sizes * (scopes.sizes - 1) // 2))
         self.room = 0
 
     def run(self, tie: Ints, limit: int) -> _Attempt:
+        """Min-fill, then minimum degree if the graph grows dense. No clique passes `limit`."""
+        order, sizes = np.empty((2, self.n), dtype=np.int64)
+        status, done, rest = self._min_fill(tie, limit, order, sizes)
+        if status == greedy.FINISHED:
+            return _Attempt(order, sizes)
+        if status == greedy.TOO_DENSE:
+            graph = rest.graph()
+            gone = np.zeros(len(rest.nodes), dtype=bool)
+            rows = _bit_sets(graph)
+            if greedy.eliminate_dense(
+                rows, graph.sizes + 1, gone, limit, order[done:], sizes[done:]
+            ):
+                order[done:] = rest.nodes[order[done:]]
+                return _Attempt(order, sizes)
+        order[done:] = rest.nodes[::-1]
+        return _Attempt(order, sizes[:done])
+
+    def run_then_dissect(self) -> Ints:
+        """Min-fill if the cliques stay narrow, or else a little of it, then nested dissection."""
+        order, sizes = np.empty((2, self.n), dtype=np.int64)
+        last_first = np.arange(self.n - 1, -1, -1)
+        status, _, _ = self._min_fill(last_first, _NARROW, order, sizes)
+        if status != greedy.FINISHED:
+            _, done, rest = self._min_fill(last_first, _BEFORE_DISSECTION, order, sizes)
+            order[done:] = rest.nodes[nested_dissection(rest.graph())]
+        return order
+
+    def _min_fill(
+        self, tie: Ints, limit: int, order: Ints, sizes: Ints
+    ) -> tuple[int, int, "_Remainder"]:
+        """Why `greedy.eliminate_sparse` stopped, how many nodes it took, and what it left."""
         n = self.n
-        order, sizes, stale = np.empty((3, n), dtype=np.int64)
+        stale = np.empty(n, dtype=np.int64)
         heap = np.empty((n, 2), dtype=np.int64)
         self.room = self.room or self.edges + min(n * min(limit // 2, 12), 2**21)
         while True:
             slots = 1 << (2 * self.room).bit_length()
-            advice = exact_advice(has_loops=self.edges >= n)
-            require_memory(40 * slots, "the search for an elimination order", advice)
-            node, table = np.zeros((n, 8), dtype=np.int64), np.zeros(slots, dtype=np.int64)
+            require_memory(40 * slots, "the search for an elimination order", _ADVICE)
+            records = np.zeros((n, 8), dtype=np.int64)
+            table = np.zeros(slots, dtype=np.int64)
             pool = np.empty(4 * slots, dtype=np.int64)
             status, done = greedy.eliminate_sparse(
                 *self.scopes, tie, limit, _DENSE_CLIQUE, _PATIENCE,
-                node, heap, stale, pool, table, order, sizes,
+                records, heap, stale, pool, table, order, sizes,
             )  # fmt: skip
             if status != greedy.OUT_OF_ROOM:
-                break
+                left = np.flatnonzero(records[:, greedy.DEGREE] != greedy.GONE)
+                return status, done, _Remainder(left, records, pool)
             self.room *= 2
-        if status == greedy.FINISHED:
-            return _Attempt(order, sizes)
-        rest = np.flatnonzero(node[:, greedy.DEGREE] != greedy.GONE)
-        if status == greedy.TOO_DENSE:
-            rows, gone = _bit_sets(node, pool, rest), np.zeros(len(rest), dtype=bool)
-            size = node[rest, greedy.DEGREE] + 1
-            if greedy.eliminate_dense(rows, size, gone, limit, order[done:], sizes[done:]):
-                order[done:] = rest[order[done:]]
-                return _Attempt(order, sizes)
-        order[done:] = rest[::-1]
-        return _Attempt(order, sizes[:done])
 
 
-def _bit_sets(node: Ints, pool: Ints, rest: Ints) -> greedy.Words:
-    """Each of the `rest` with its neighbours, as a row of bits indexed by position in `rest`."""
-    m = len(rest)
-    require_memory(m * m / 8, "the search for an elimination order", exact_advice(has_loops=True))
-    position = np.full(len(node), -1)
-    position[rest] = np.arange(m)
-    ptr = pointers(node[rest, greedy.LENGTH])
-    row = owners(ptr)
-    column = position[pool[(node[rest, greedy.START] - ptr[:-1])[row] + np.arange(len(row))]]
-    row, column = (np.concatenate([ends[column >= 0], np.arange(m)]) for ends in (row, column))
+class _Remainder(NamedTuple):
+    """The nodes that a greedy run left, with the records and the pool of `greedy`."""
+
+    nodes: Ints
+    records: Ints
+    pool: Ints
+
+    def graph(self) -> Scopes:
+        """Each node's neighbours, fill included, by their positions in `nodes`."""
+        position = np.full(len(self.records), -1)
+        position[self.nodes] = np.arange(len(self.nodes))
+        ptr = pointers(self.records[self.nodes, greedy.LENGTH])
+        shift = self.records[self.nodes, greedy.START] - ptr[:-1]
+        neighbours = position[self.pool[shift[owners(ptr)] + np.arange(ptr[-1])]]
+        degrees = self.records[self.nodes, greedy.DEGREE]
+        return Scopes(pointers(degrees), neighbours[neighbours >= 0])
+
+
+def _bit_sets(graph: Scopes) -> greedy.Words:
+    """Each node with its neighbours, as a row of bits."""
+    m = len(graph.sizes)
+    require_memory(m * m / 8, "the search for an elimination order", _ADVICE)
+    row = np.concatenate([owners(graph.ptr), np.arange(m)])
+    column = np.concatenate([graph.nodes, np.arange(m)])
     rows = np.zeros((m, -(-m // 64)), dtype=np.uint64)
     np.bitwise_or.at(rows, (row, column >> 6), np.uint64(1) << (column & 63).astype(np.uint64))
     return rows

@@ -6,6 +6,7 @@ import pytest
 
 from gbp import reference
 from gbp.clusters import elimination, min_fill
+from gbp.clusters.cliquetree import clique_tree
 from gbp.clusters.minors import proves_wider
 from gbp.network.generators import random_arg, random_network, random_tree
 from tests.clusters.graphs import as_scopes, families, random_scopes
@@ -132,3 +133,18 @@ def test_the_lower_bound_is_sound_and_of_use():
     tangled = families(random_arg(4000, 5000))
     assert proves_wider(*tangled, 15)
     assert min_fill(*tangled, limit=15) is None
+
+
+def test_the_economical_order_is_min_fill_where_that_is_quick():
+    for network, tries in (random_arg(60, 80), None), (random_network(2000, 600), 1):
+        scopes, n = families(network)
+        expected = min_fill(scopes, n, tries=tries).order
+        assert elimination.economical_order(scopes, n).tolist() == expected.tolist()
+
+
+def test_a_large_tangled_network_is_dissected_into_smaller_cliques():
+    scopes, n = families(random_arg(600, 720))
+    order = elimination.economical_order(scopes, n)
+    assert sorted(order) == list(range(n))
+    assert order.tolist() == elimination.economical_order(scopes, n).tolist()
+    assert clique_tree(scopes, order).cliques.sizes.max() < min_fill(scopes, n, tries=1).width

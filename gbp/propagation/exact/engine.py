@@ -7,10 +7,10 @@ import numpy as np
 
 from gbp.arrays import Floats, Ints
 from gbp.clusters.cliquetree import CliqueTree, clique_tree
-from gbp.clusters.elimination import min_fill
+from gbp.clusters.elimination import economical_order
 from gbp.clusters.scopes import family_scopes
 from gbp.errors import InputError, TooLargeError, listing
-from gbp.limits import MEMORY_VARIABLE, exact_advice, memory_budget, require_memory
+from gbp.limits import exact_advice, require_memory
 from gbp.models.factors import Factors, Families
 from gbp.propagation.exact import adjoint, downward, lanes, upward
 from gbp.propagation.exact.layout import lay_out, most_open
@@ -113,17 +113,10 @@ class ExactPass:
 
 
 def _clique_tree(families: Families, order: Ints | None) -> CliqueTree:
-    n, p = families.observed.shape
+    n = len(families.observed)
     scopes = family_scopes(families.parent_ptr, families.parent)
     if order is None:
-        most = max(math.isqrt(memory_budget() // 8) // p, 2)
-        elimination = min_fill(scopes, n, limit=most)
-        if elimination is None:
-            raise TooLargeError(
-                f"the clique tree has a clique of more than {most:,} nodes, which would not "
-                f"fit in memory: {exact_advice(True)}, or raise the limit with {MEMORY_VARIABLE}"
-            )
-        order = elimination.order
+        order = economical_order(scopes, n)
     return clique_tree(scopes, order[~families.observed[order].all(axis=1)])
 
 
