@@ -7,6 +7,8 @@ that went into the code, and whose content has a checksum. Numba still chooses t
 """
 
 import hashlib
+import logging
+import multiprocessing
 import os
 import pickle
 import sys
@@ -26,6 +28,12 @@ from gbp import sources
 
 GENERATIONS = 4
 """Versions of a module whose code is kept, so that going back to a recent one is quick."""
+
+NOTICE = "Compiling the numerical code, which takes some seconds."
+"""Logged as a warning by the logger ``gbp``, before the first kernel that is not on disk."""
+
+compiled: list[str] = []
+"""The kernels that this process did not find on disk."""
 
 failures: list[str] = []
 """Why code that this process compiled could not be kept, once for each failure."""
@@ -51,6 +59,14 @@ class KernelCache(caching.NullCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()
+        loaded = self._load(sig, target_context)
+        if loaded is None:
+            if not compiled and multiprocessing.parent_process() is None:  # workers say nothing
+                logging.getLogger("gbp").warning(NOTICE)
+            compiled.append(self._function.__name__)
+        return loaded
+
+    def _load(self, sig: Any, target_context: Any) -> Any:
         try:
             path = self._path(sig, target_context.codegen())
             content = path.read_bytes()

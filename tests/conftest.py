@@ -4,6 +4,9 @@ import os
 
 from hypothesis import HealthCheck, Phase, settings
 
+# Left to choose, a process would change from plain to compiled kernels in some unforeseen test.
+os.environ.setdefault("PHYLOGBP_COMPILE", "always")
+
 settings.register_profile(
     "quick",
     max_examples=40,

@@ -74,8 +74,8 @@ def package(tmp_path):
     (folder / "parts").mkdir(parents=True)
     for name, text in FILES.items():
         (folder / name).write_text(text)
-    for name in "jit.py", "kernel_cache.py", "sources.py":
-        shutil.copy(REAL / name, folder)
+    for name in "arrays errors jit kernel_cache lanes lanes_llvm sources".split():  # noqa: SIM905
+        shutil.copy(REAL / f"{name}.py", folder)
     return folder
 
 

@@ -33,30 +33,16 @@ def session() -> Iterator[None]:
 
 @contextmanager
 def announcing_compilation() -> Iterator[None]:
-    """Say so, once, if numba compiles anything, and at the end whether the code could be kept."""
-    from numba.core import event
+    """If kernels are compiled, which they announce, say at the end whether the code was kept."""
+    from gbp.jit import compilations
 
-    from gbp.kernel_cache import failures
-
-    class Announcer(event.Listener):
-        silent = True
-
-        def on_start(self, _: event.Event) -> None:
-            if self.silent:
-                self.silent = False
-                say("Compiling the numerical code.")
-
-        def on_end(self, _: event.Event) -> None:
-            """The results show that it has ended."""
-
-    announcer = Announcer()
-    earlier = len(failures)
-    with event.install_listener("numba:compile", announcer):
-        yield
-    if len(failures) > earlier:
+    count_before, failures_before = compilations()
+    yield
+    count, failures = compilations()
+    if new_failures := failures[len(failures_before) :]:
         say(
-            f"The compiled code could not be saved ({failures[earlier]}), so the next run will "
+            f"The compiled code could not be saved ({new_failures[0]}), so the next run will "
             "compile it again. NUMBA_CACHE_DIR names another folder for it."
         )
-    elif not announcer.silent:
+    elif count > count_before:
         say("The compiled code is kept, so later runs start quickly.")

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbp.arrays import Bools, Ints, owners, pointers
+from gbp.arrays import Bools, Ints, group, owners, pointers
 from gbp.clusters.scopes import Scopes
 from gbp.jit import lean_kernel
 
@@ -27,67 +27,120 @@ class CliqueTree(NamedTuple):
     home: Ints
 
 
+class EliminationTree:
+    """The symbolic analysis of an order, in a time nearly linear in the size of the scopes.
+
+    Args:
+        scopes: the scopes of the factors. Each must have a node that is in `order`.
+        order: the nodes to eliminate. Those that it leaves out are ignored.
+
+    Attributes:
+        width: the number of nodes in the largest clique.
+        total: the number of nodes in all cliques together.
+
+    Example:
+        >>> chain = Scopes(np.array([0, 2, 4]), np.array([0, 1, 1, 2]))
+        >>> EliminationTree(chain, np.array([1, 0, 2])).width
+        3
+    """
+
+    def __init__(self, scopes: Scopes, order: Ints) -> None:
+        n = len(order)
+        position = np.full(scopes.nodes.max() + 1, -1)
+        position[order] = np.arange(n)
+        members = position[scopes.nodes]
+        self._order = order
+        self._first = np.empty(len(scopes.ptr) - 1, dtype=np.int64)
+        self._head = np.full(n, -1)
+        self._links = np.empty((len(members), 2), dtype=np.int64)
+        _link(scopes.ptr, members, self._first, self._head, self._links)
+        above = np.full(n, -1)
+        _find_parents(self._head, self._links, above, np.full(n, -1))
+
+        later = np.zeros(n, dtype=np.int64)
+        _, postorder = _postorder(above, later)
+        starting = group(self._first, n)
+        scratch = np.full(n, -1), np.arange(n)
+        _count_later(scopes.ptr, members, *starting, above, postorder, *scratch, later)
+        self._rank, self._ranked = _postorder(above, later)
+
+        # A node whose clique holds that of the next node shares a clique with it.
+        up = np.where(above < 0, -1, self._rank[above])[self._ranked]
+        sepset = later[self._ranked]
+        shares = (up[:-1] == np.arange(1, n)) & (sepset[:-1] == sepset[1:] + 1)
+        self._last = np.flatnonzero(np.append(~shares, True))
+        self._own = np.diff(self._last, prepend=-1)
+        self._up = up[self._last]
+        self._sizes = self._own + sepset[self._last]
+        self.width = int(self._sizes.max())
+        self.total = int(self._sizes.sum())
+
+    def cliques(self) -> CliqueTree:
+        """The clique tree, with the order rearranged so that subtrees are contiguous."""
+        own = self._own
+        ptr = pointers(self._sizes)
+        clique = np.repeat(np.arange(len(own)), own)
+        parent = np.where(self._up < 0, -1, clique[self._up])
+        ranks = np.arange(len(clique))
+        cursor = ptr[:-1] + own
+        members = np.empty(ptr[-1], dtype=np.int64)
+        members[ranks + (cursor - self._last - 1)[clique]] = ranks
+        home = clique[self._rank]
+        mark = np.full(len(own), -1)
+        _fill_sepsets(self._head, self._links, home, parent, self._rank, mark, cursor, members)
+        order = self._order[self._ranked]
+        return CliqueTree(order, Scopes(ptr, members), own, parent, home[self._first])
+
+
 def clique_tree(scopes: Scopes, order: Ints) -> CliqueTree:
-    """Eliminate the nodes in `order`, merging each clique that lies inside its neighbour.
+    """The clique tree of an order, with only maximal cliques. See `EliminationTree`."""
+    return EliminationTree(scopes, order).cliques()
 
-    Nodes that `order` leaves out are ignored; every scope must keep at least one. The order is
-    rearranged so that subtrees are contiguous, which changes no clique. Time is linear in the
-    number of edges of the filled graph.
+
+def cut_top(tree: CliqueTree, scopes: Scopes, top: Bools) -> tuple[CliqueTree, Ints]:
+    """Cut the `top` cliques, which include all that they send to, from the rest.
+
+    Each factor of a top clique gets a clique of its own, which eliminates nothing. So the top
+    receives only messages.
+
+    Returns:
+        A forest, with the top cliques last; and for each of its cliques the top clique to which it
+        sent before the cut, or -1.
     """
-    n = len(order)
-    position = np.full(scopes.nodes.max() + 1, -1)
-    position[order] = np.arange(n)
-    first = np.empty(len(scopes.ptr) - 1, dtype=np.int64)
-    head, links = np.full(n, -1), np.empty((len(scopes.nodes), 2), dtype=np.int64)
-    _link(scopes.ptr, position[scopes.nodes], first, head, links)
-    above, later, rank = np.full(n, -1), np.zeros(n, dtype=np.int64), np.empty(n, dtype=np.int64)
-    _elimination_tree(head, links, above, np.full(n, -1))
-    _fill(head, links, above, np.full(n, -1), later, rank, rank[:0])
-    _postorder(above, later, np.ones(n, dtype=np.int64), np.full(n, -1), np.empty_like(rank), rank)
+    n = len(tree.order)
+    below = np.flatnonzero(~top)
+    above = np.flatnonzero(top)
+    moved = np.flatnonzero(top[tree.home])
+    first_top = len(below) + len(moved)
+    number = np.full(len(top) + 1, -1)  # the last entry numbers "no clique"
+    number[below] = np.arange(len(below))
+    number[above] = first_top + np.arange(len(above))
+    home = number[tree.home]
+    home[moved] = len(below) + np.arange(len(moved))
 
-    ranked = np.empty(n, dtype=np.int64)
-    ranked[rank] = np.arange(n)
-    up, sepset = np.where(above < 0, -1, rank[above])[ranked], later[ranked]
-    inside = (up[:-1] == np.arange(1, n)) & (sepset[:-1] == sepset[1:] + 1)
-    last = np.flatnonzero(np.append(~inside, True))
-    own = np.diff(last, prepend=-1)
-    clique = np.repeat(np.arange(len(last)), own)
-
-    ptr = pointers(own + sepset[last])
-    members = np.empty(ptr[-1], dtype=np.int64)
-    members[np.arange(n) + (ptr[:-1] + own - last - 1)[clique]] = np.arange(n)
-    cursor = np.full(n, -1)
-    cursor[ranked[last]] = ptr[:-1] + own
-    _fill(head, links, above, np.full(n, -1), cursor, rank, members)
-    parent = np.where(up[last] < 0, -1, clique[up[last]])
-    return CliqueTree(order[ranked], Scopes(ptr, members), own, parent, clique[rank[first]])
-
-
-def cut_below(tree: CliqueTree, scopes: Scopes, cut: Bools) -> tuple[CliqueTree, Ints]:
-    """The forest that is left without the `cut` cliques, which include all that they send to.
-
-    Each factor of a cut clique gets a clique of its own, which eliminates nothing. Also returns
-    the cut clique to which each of the forest's would have sent, or -1.
-    """
-    kept, moved, n = np.flatnonzero(~cut), np.flatnonzero(cut[tree.home]), len(tree.order)
-    number, home = np.append(np.cumsum(~cut) - 1, -1), np.cumsum(~cut)[tree.home] - 1
-    home[moved] = len(kept) + np.arange(len(moved))
     position = np.full(scopes.nodes.max() + 1, -1)
     position[tree.order] = np.arange(n)
-    clique, factor, members = owners(tree.cliques.ptr), owners(scopes.ptr), position[scopes.nodes]
-    old = (number[clique] * n + tree.cliques.nodes)[~cut[clique]]
-    new = (home[factor] * n + members)[cut[tree.home[factor]] & (members >= 0)]
-    clique, members = np.divmod(np.append(old, np.sort(new)), n)
-    above = np.append(tree.parent[kept], tree.home[moved])
-    severed = cut[above] & (above >= 0)
-    forest = CliqueTree(
-        tree.order,
-        Scopes(pointers(np.bincount(clique)), members),
-        np.append(tree.own[kept], np.zeros_like(moved)),
-        np.where(severed, -1, number[above]),
-        home,
-    )
-    return forest, np.where(severed, above, -1)
+    factor = owners(scopes.ptr)
+    members = position[scopes.nodes]
+    old = number[owners(tree.cliques.ptr)] * n + tree.cliques.nodes
+    new = (home[factor] * n + members)[top[tree.home[factor]] & (members >= 0)]
+    clique, members = np.divmod(np.sort(np.append(old, new), kind="stable"), n)
+
+    parent = number[np.concatenate([tree.parent[below], tree.home[moved], tree.parent[above]])]
+    severed = (parent >= first_top) & (np.arange(len(parent)) < first_top)
+    own = np.concatenate([tree.own[below], np.zeros_like(moved), tree.own[above]])
+    cliques = Scopes(pointers(np.bincount(clique)), members)
+    forest = CliqueTree(tree.order, cliques, own, np.where(severed, -1, parent), home)
+    return forest, np.where(severed, parent, -1)
+
+
+def _postorder(above: Ints, later: Ints) -> tuple[Ints, Ints]:
+    """Each node's rank, and the nodes by rank. The child with most `later` neighbours goes last."""
+    n = len(above)
+    rank, ranked, free = np.empty((3, n), dtype=np.int64)
+    _rank(above, later, np.ones(n, dtype=np.int64), np.full(n, -1), free, rank)
+    ranked[rank] = np.arange(n)
+    return rank, ranked
 
 
 @lean_kernel
@@ -103,19 +156,21 @@ def _link(ptr: Ints, position: Ints, first: Ints, head: Ints, links: Ints) -> No
                 first[f] = position[k]
         for k in range(ptr[f], ptr[f + 1]):
             if position[k] > first[f]:
-                links[k, 0], links[k, 1] = first[f], head[position[k]]
+                links[k, 0] = first[f]
+                links[k, 1] = head[position[k]]
                 head[position[k]] = k
 
 
 @lean_kernel
-def _elimination_tree(head: Ints, links: Ints, above: Ints, ancestor: Ints) -> None:
+def _find_parents(head: Ints, links: Ints, above: Ints, ancestor: Ints) -> None:
     """Write to `above` each node's first later neighbour in the filled graph (Liu's algorithm)."""
     for i in range(len(head)):
         link = head[i]
         while link >= 0:
             j = links[link, 0]
             while 0 <= j < i:
-                higher, ancestor[j] = ancestor[j], i
+                higher = ancestor[j]
+                ancestor[j] = i
                 if higher < 0:
                     above[j] = i
                 j = higher
@@ -123,29 +178,70 @@ def _elimination_tree(head: Ints, links: Ints, above: Ints, ancestor: Ints) -> N
 
 
 @lean_kernel
-def _fill(
-    head: Ints, links: Ints, above: Ints, mark: Ints, cursor: Ints, rank: Ints, members: Ints
+def _count_later(
+    ptr: Ints,
+    position: Ints,
+    starting_ptr: Ints,
+    starting: Ints,
+    above: Ints,
+    postorder: Ints,
+    previous: Ints,
+    ancestor: Ints,
+    later: Ints,
 ) -> None:
-    """For each edge j < i of the filled graph, by order of i, bump ``cursor[j]`` unless it is -1.
+    """Count each node's later neighbours in the filled graph (Gilbert, Ng and Peyton 1994).
 
-    This counts later neighbours. If `members` is not empty, their ranks are also written there.
+    Node i is a later neighbour on the paths up to it from the first nodes of its scopes. So put 1
+    where each path starts and -1 where it joins the previous one, and sum over subtrees.
+    `starting` groups the scopes by their first node. `previous` starts at -1, `ancestor` as the
+    identity, and `later` at zero.
     """
+    for step in range(len(postorder)):
+        j = postorder[step]
+        for f in range(starting_ptr[j], starting_ptr[j + 1]):
+            for k in range(ptr[starting[f]], ptr[starting[f] + 1]):
+                i = position[k]
+                if i > j:
+                    join = previous[i] if previous[i] >= 0 else i
+                    while ancestor[join] != join:
+                        ancestor[join] = ancestor[ancestor[join]]
+                        join = ancestor[join]
+                    later[j] += 1
+                    later[join] -= 1
+                    previous[i] = j
+        if above[j] >= 0:
+            later[above[j]] += later[j]
+            ancestor[j] = above[j]
+
+
+@lean_kernel
+def _fill_sepsets(
+    head: Ints,
+    links: Ints,
+    home: Ints,
+    parent: Ints,
+    rank: Ints,
+    mark: Ints,
+    cursor: Ints,
+    members: Ints,
+) -> None:
+    """Append each node's rank to the sepsets between its scopes' cliques and its own `home`."""
     for i in range(len(head)):
-        mark[i], link = i, head[i]
+        mark[home[i]] = i
+        link = head[i]
         while link >= 0:
-            j = links[link, 0]
-            while mark[j] != i:
-                if cursor[j] >= 0:
-                    if len(members):
-                        members[cursor[j]] = rank[i]
-                    cursor[j] += 1
-                mark[j], j = i, above[j]
+            clique = home[links[link, 0]]
+            while mark[clique] != i:
+                mark[clique] = i
+                members[cursor[clique]] = rank[i]
+                cursor[clique] += 1
+                clique = parent[clique]
             link = links[link, 1]
 
 
 @lean_kernel
-def _postorder(above: Ints, later: Ints, size: Ints, widest: Ints, free: Ints, rank: Ints) -> None:
-    """Rank the nodes in postorder, with the child that has most `later` neighbours last."""
+def _rank(above: Ints, later: Ints, size: Ints, widest: Ints, free: Ints, rank: Ints) -> None:
+    """Write `rank`, as `_postorder` says. `size` starts at one, and `widest` at -1."""
     for j in range(len(above)):
         i = above[j]
         if i >= 0:
@@ -156,9 +252,11 @@ def _postorder(above: Ints, later: Ints, size: Ints, widest: Ints, free: Ints, r
     for j in range(len(above) - 1, -1, -1):
         i = above[j]
         if i < 0:
-            rank[j], top = top, top - size[j]
+            rank[j] = top
+            top -= size[j]
         elif widest[i] == j:
             rank[j] = rank[i] - 1
         else:
-            rank[j], free[i] = free[i], free[i] - size[j]
+            rank[j] = free[i]
+            free[i] -= size[j]
         free[j] = rank[j] - 1 - (size[widest[j]] if widest[j] >= 0 else 0)

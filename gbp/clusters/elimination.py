@@ -28,7 +28,6 @@ _SMALL_CORE = 800
 _NARROW = 16
 # If they do not, it makes only the cliques up to this size: larger ones spoil the dissection.
 _BEFORE_DISSECTION = 4
-_ADVICE = "use the loopy method (--method loopy) with a small k"
 
 
 class Elimination(NamedTuple):
@@ -228,7 +227,8 @@ class _Search:
         self.room = self.room or self.edges + min(n * min(limit // 2, 12), 2**21)
         while True:
             slots = 1 << (2 * self.room).bit_length()
-            require_memory(40 * slots, "the search for an elimination order", _ADVICE)
+            advice = exact_advice(has_loops=self.edges >= n)
+            require_memory(40 * slots, "the search for an elimination order", advice)
             records = np.zeros((n, 8), dtype=np.int64)
             table = np.zeros(slots, dtype=np.int64)
             pool = np.empty(4 * slots, dtype=np.int64)
@@ -263,7 +263,7 @@ class _Remainder(NamedTuple):
 def _bit_sets(graph: Scopes) -> greedy.Words:
     """Each node with its neighbours, as a row of bits."""
     m = len(graph.sizes)
-    require_memory(m * m / 8, "the search for an elimination order", _ADVICE)
+    require_memory(m * m / 8, "the search for an elimination order", exact_advice(has_loops=True))
     row = np.concatenate([owners(graph.ptr), np.arange(m)])
     column = np.concatenate([graph.nodes, np.arange(m)])
     rows = np.zeros((m, -(-m // 64)), dtype=np.uint64)

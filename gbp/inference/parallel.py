@@ -11,6 +11,7 @@ from contextlib import closing, contextmanager, suppress
 from functools import partial
 from typing import Any, TypeVar
 
+from gbp import threads
 from gbp.errors import InputError
 from gbp.models import checks
 
@@ -38,7 +39,7 @@ def run_tasks(
     """Yield ``function(task)`` for each task, in the order in which they finish.
 
     Uses `jobs` local processes (all cores by default), or the Dask scheduler at that address, which
-    runs a lost worker's tasks again. Each task gets one BLAS thread, so that its rounding does not
+    runs a lost worker's tasks again. Each task gets one thread, so that its rounding does not
     depend on the number of workers. Local workers end with this process, however it ends.
 
     Raises:
@@ -65,7 +66,7 @@ def _on_one_thread(function: Callable[[Task], Result], task: Task) -> Result:
     import scipy.linalg  # noqa: F401 (its BLAS can be limited only once it is loaded)
     from threadpoolctl import threadpool_limits
 
-    with threadpool_limits(1, "blas"):
+    with threadpool_limits(1, "blas"), threads.limit(1):
         return function(task)
 
 

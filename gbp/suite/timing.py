@@ -5,7 +5,7 @@ from collections.abc import Callable
 from time import perf_counter
 from typing import TypeVar
 
-from numba.core import event
+from gbp.jit import start_compiling
 
 Result = TypeVar("Result")
 
@@ -20,6 +20,7 @@ def timed(run: Callable[[], Result]) -> tuple[Result, float]:
     Numba holds its compiler lock while it compiles a kernel or loads one from disk, and that time
     is taken off. Any other imports must have been made already.
     """
+    start_compiling()
     result, best = _once(run)
     for runs in range(1, _MOST_RUNS):
         if best * runs >= _REPEAT_UNDER:
@@ -29,6 +30,8 @@ def timed(run: Callable[[], Result]) -> tuple[Result, float]:
 
 
 def _once(run: Callable[[], Result]) -> tuple[Result, float]:
+    from numba.core import event
+
     numba, collecting = event.TimingListener(), gc.isenabled()
     gc.disable()  # as timeit does: a collection would charge one method for the garbage of all
     try:

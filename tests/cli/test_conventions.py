@@ -6,7 +6,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numba
 import pytest
 
 import gbp
@@ -149,15 +148,6 @@ def test_ctrl_c_ends_quietly_and_keeps_the_old_output(run, write, monkeypatch, w
     monkeypatch.setattr(fit, "fit", interrupted)
     assert run("fit net.nwk one.csv --out fit.json", status=130)[1:] == ("", "")
     assert Path("fit.json").read_text() == "old"
-
-
-@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
-def test_compiling_is_announced_once_and_only_when_it_happens(capsys):
-    first, second = numba.njit(lambda: 1), numba.njit(lambda: 2)
-    for expected in 1, 0:
-        with terminal.announcing_compilation():
-            assert first() + second() == 3
-        assert capsys.readouterr().err.count("Compiling") == expected
 
 
 @pytest.mark.parametrize("is_terminal", [False, True])

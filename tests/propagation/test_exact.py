@@ -3,10 +3,10 @@ import pytest
 
 import gbp
 from gbp.inference.observations import observe
-from gbp.models.factors import Factors
-from gbp.propagation.exact import ExactPass, exact_pass, layout, twin
-from gbp.propagation.exact.pruning import PrunedSolution
+from gbp.propagation.exact import ExactPass, twin
+from gbp.propagation.exact.cliques import layout
 from tests.propagation.loopy_problems import value
+from tests.propagation.plans import only_cliques
 from tests.support import EXACT
 from tests.zoo import MODELS, NETWORK, OU, data
 
@@ -22,12 +22,13 @@ def problems():
 def test_the_kernel_and_its_twin_agree_pivot_by_pivot(network, columns, params):
     model = gbp.model_from_dict(params)
     problem = observe(network, columns, model)
-    engine, factors = ExactPass(problem.families, keep=True), problem.factors(model)
+    engine = only_cliques(problem.families, keep=True)
+    factors = problem.factors(model)
     solution = engine.solve(factors, problem.values)
-    beliefs = twin.collect(problem.families, engine.layout, factors, problem.values)
+    beliefs = twin.collect(problem.families, engine.cliques.layout, factors, problem.values)
     assert beliefs[-1].log_scale == pytest.approx(value(solution), rel=EXACT)
-    stored = solution._record.conditionals
-    for belief, own in zip(beliefs, engine.layout.own, strict=True):
+    stored = solution.cliques.subtrees[0].record.conditionals
+    for belief, own in zip(beliefs, engine.cliques.layout.own, strict=True):
         m = len(belief.variables)
         for j, variable in enumerate(belief.variables[:own]):
             a, b, s = belief.pivots[variable]
@@ -60,8 +61,8 @@ def test_packing_cliques_changes_no_answer(gap, monkeypatch):
     loose = ExactPass(problem.families)
     monkeypatch.setattr(layout, "GAP", gap)
     packed = ExactPass(problem.families)
-    assert packed.layout.packed.any() and not loose.layout.packed.any()
-    assert packed.layout.reach.sum() < loose.layout.reach.sum()
+    assert packed.cliques.layout.packed.any() and not loose.cliques.layout.packed.any()
+    assert packed.cliques.layout.reach.sum() < loose.cliques.layout.reach.sum()
     solutions = (plan.solve(problem.factors(model), problem.values) for plan in (packed, loose))
     got, expected = ((s.residuals, *s.marginals(), *s.gradient(one)[:3]) for s in solutions)
     for a, b in zip(got, expected, strict=True):
@@ -78,27 +79,6 @@ def test_columns_combine_linearly():
     joined = engine.solve(factors._replace(omega=factors.omega @ weights), values @ weights)
     assert value(apart, weights) == pytest.approx(value(joined), rel=EXACT)
     for a, b in zip(apart.gradient(weights), joined.gradient(np.ones((1, 1))), strict=True):
-        assert a == pytest.approx(b, rel=EXACT, abs=EXACT)
-
-
-@pytest.mark.parametrize("flat_root", [False, True])
-@pytest.mark.parametrize("seed", range(6))
-def test_pruning_agrees_with_the_general_pass(seed, flat_root):
-    """With gaps, whole clades unobserved, zero variances and coefficients of zero."""
-    network, rng = gbp.random_network(40, seed % 3 * 2, seed=seed), np.random.default_rng(seed)
-    y = np.where(rng.random(40) < 0.4, np.nan, 1.0)
-    families = observe(network, {"taxon": network.taxa, "y": y}, gbp.Brownian(1.0)).families
-    n, edges = network.n_nodes, len(network.parent)
-    q = rng.normal(size=(edges, 1, 1)) * (rng.random((edges, 1, 1)) < 0.93)
-    q[network.parent == 0] = 1.0
-    V = rng.random((n, 1, 1)) * (families.observed[:, :, None] | (rng.random((n, 1, 1)) < 0.7))
-    factors = Factors(q, rng.normal(size=(n, 1, 3)), V, flat_root)
-    values, weights = rng.normal(size=(n, 1, 3)) * families.observed[:, :, None], rng.random((3, 2))
-    pruned, general = (plan(families).solve(factors, values) for plan in (exact_pass, ExactPass))
-    assert isinstance(pruned, PrunedSolution)
-    assert value(pruned, weights) == pytest.approx(value(general, weights), rel=EXACT)
-    got, expected = ((*s.marginals(), *s.gradient(weights)[:3]) for s in (pruned, general))
-    for a, b in zip(got, expected, strict=True):
         assert a == pytest.approx(b, rel=EXACT, abs=EXACT)
 
 

@@ -9,9 +9,9 @@ import gbp
 from baselines import precise
 from gbp.models.decay import matrix_steps
 from gbp.models.growth import growth, growth_slope
-from gbp.propagation.exact import ExactPass, exact_pass, twin
-from gbp.propagation.exact.pruning import PrunedPass, PrunedSolution
+from gbp.propagation.exact import exact_pass, twin
 from tests.propagation.loopy_problems import engine_inputs, value
+from tests.propagation.plans import only_cliques
 from tests.support import EXACT
 
 NETWORK = gbp.random_network(12, 1, seed=1)
@@ -19,21 +19,23 @@ TRAITS = gbp.simulate(NETWORK, gbp.Brownian(1.0), seed=1)
 ONE = np.ones((1, 1))
 
 
-@pytest.mark.parametrize("plan", [exact_pass, ExactPass])
+@pytest.mark.parametrize("plan", [exact_pass, only_cliques])
 @pytest.mark.parametrize("unit", [1e-70, 1e-20, 1e20, 1e35, 1e70])
-def test_a_change_of_units_that_overflows_the_product_of_variances(plan, unit):
-    families, factors, values = engine_inputs(NETWORK, TRAITS, gbp.Brownian(1.0))
+@pytest.mark.parametrize("p", [1, 2])
+def test_a_change_of_units_that_overflows_the_product_of_variances(plan, unit, p):
+    model = gbp.Brownian(np.eye(p) + 0.5)
+    families, factors, values = engine_inputs(NETWORK, gbp.simulate(NETWORK, model), model)
     engine = plan(families)
     plain = engine.solve(factors, values)
     scaled = engine.solve(factors._replace(V=factors.V * unit**2), values * unit)
-    assert isinstance(scaled, PrunedSolution) == (plan is exact_pass)
-    assert value(scaled) + 12 * np.log(unit) == pytest.approx(value(plain), rel=1e-12)
+    assert (scaled.trees is not None) == (plan is exact_pass)
+    assert value(scaled) + 12 * p * np.log(unit) == pytest.approx(value(plain), rel=1e-12)
     got, want = ((*s.marginals(), *s.gradient(ONE)[:3]) for s in (scaled, plain))
     for a, b, power in zip(got, want, [1, 2, 0, -1, -2], strict=True):
         assert_allclose(a / unit**power, b, rtol=EXACT, atol=EXACT)
 
 
-@pytest.mark.parametrize("plan", [exact_pass, ExactPass])
+@pytest.mark.parametrize("plan", [exact_pass, only_cliques])
 @pytest.mark.parametrize("alpha", [30.0, 300.0, 3000.0])
 def test_coefficients_that_all_but_underflow(plan, alpha):
     model = gbp.OrnsteinUhlenbeck(alpha, 1.0, alpha=alpha, theta=0.5)
@@ -42,16 +44,15 @@ def test_coefficients_that_all_but_underflow(plan, alpha):
     assert value(plan(families).solve(*inputs)) == pytest.approx(want, rel=1e-12)
 
 
+@pytest.mark.parametrize("plan", [exact_pass, only_cliques])
 @pytest.mark.parametrize("unit", [2.0**-40, 1.0, 2.0**40])
-def test_a_variance_lost_in_rounding_is_zero_in_any_unit(unit):
+def test_a_variance_lost_in_rounding_is_zero_in_any_unit(unit, plan):
     """And no other variance is, in the kernel or in its twin."""
     tree, model = gbp.parse_network("((a:1,b:2)u:1,c:3)r;"), gbp.Brownian(np.eye(2) * unit**2)
     families, factors, values = engine_inputs(tree, gbp.simulate(tree, model), model)
-    engine = ExactPass(families)
-    want = value(engine.solve(factors, values))
-    assert twin.collect(families, engine.layout, factors, values)[-1].log_scale == pytest.approx(
-        want, rel=EXACT
-    )
+    engine = plan(families)
+    beliefs = twin.collect(families, only_cliques(families).cliques.layout, factors, values)
+    assert beliefs[-1].log_scale == pytest.approx(engine.solve(factors, values).value, rel=EXACT)
     factors.V[tree.names.index("c")] = np.array([[1.0, 1.0], [1.0, 1 + 2.0**-52]]) * unit**2
     with pytest.raises(gbp.InputError, match="singular"):
         engine.solve(factors, values)
@@ -73,7 +74,7 @@ def test_rows_of_zero_variance(newick):
     families, factors, values = engine_inputs(network, traits, model)
     want = precise.loglik(network.edges(), traits, model.to_dict())
     assert value(exact_pass(families).solve(factors, values)) == pytest.approx(want, rel=1e-12)
-    beliefs = twin.collect(families, ExactPass(families).layout, factors, values)
+    beliefs = twin.collect(families, only_cliques(families).cliques.layout, factors, values)
     assert beliefs[-1].log_scale == pytest.approx(want, rel=1e-12)
 
 
@@ -82,16 +83,12 @@ def test_the_stationary_variance_of_one_trait():
     assert model.root_variance.item() == pytest.approx(6.0)
 
 
-def test_only_one_trait_on_a_network_that_is_mostly_trees_is_pruned():
-    def engine(network, p):
-        model = gbp.Brownian(np.eye(p))
-        return exact_pass(engine_inputs(network, gbp.simulate(network, model), model)[0])
-
-    diamond = gbp.parse_network("((a:1,(b:1,c:1,d:1)#H1:1::0.5)u:1,(#H1:1::0.5,e:1)v:1)r;")
-    assert isinstance(engine(diamond, 1), PrunedPass)
-    assert {diamond.names[v] for v in engine(diamond, 1).core} == {"r", "u", "v", "H1"}
-    assert isinstance(engine(diamond, 2), ExactPass)
-    assert isinstance(engine(gbp.random_arg(4, 12), 1), ExactPass)
+@pytest.mark.parametrize("p", [1, 2])
+def test_a_rate_too_large_to_pass_along_an_edge_is_refused(p):
+    tree = gbp.random_tree(8)
+    traits = gbp.simulate(tree, gbp.Brownian(np.eye(p)))
+    with pytest.raises(gbp.InputError, match="overflows"):
+        gbp.loglik(tree, traits, gbp.Brownian(1e170 * np.eye(p)), shortcut=False)
 
 
 @pytest.mark.parametrize("rate", [0.0, 1e-200, -1e-9, 0.049, -0.051, 0.5, -3.0])

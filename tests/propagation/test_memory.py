@@ -1,74 +1,61 @@
 """What a pass asks the memory budget for is about what it then holds."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 
 import gbp
-from gbp.propagation.exact import ExactPass, adjoint, downward, fronts
-from gbp.propagation.exact.layout import most_open
+from gbp.propagation.exact import ExactPass, memory
+from gbp.propagation.exact.cliques import plan as planning
+from gbp.propagation.exact.cliques.layout import most_open
 from gbp.propagation.loopy import LoopyPass, layout
 from tests.propagation.loopy_problems import engine_inputs
 
 NETWORK = gbp.random_arg(8, 14, seed=1)
 MODEL = gbp.Brownian(np.eye(2) + 0.5)
 FAMILIES, *INPUTS = engine_inputs(NETWORK, gbp.simulate(NETWORK, MODEL), MODEL)
+ONE = np.ones((1, 1))
 
 
-@pytest.fixture
-def asked(monkeypatch):
-    """The count of numbers that the exact pass last asked for, by purpose."""
-    counts = {}
-    monkeypatch.setattr(ExactPass, "_require", lambda _, n, what: counts.update({what: n}))
-    return counts
+@pytest.mark.parametrize("task", ["value", "marginals", "gradient"])
+@pytest.mark.parametrize("shape", ["tree", "rows", "fronts"])
+def test_what_is_asked_for_is_about_what_is_held(shape, task, monkeypatch):
+    network = gbp.random_tree(300) if shape == "tree" else gbp.random_arg(30, 60)
+    model = gbp.Brownian(np.eye(8) + 0.5)
+    families, *inputs = engine_inputs(network, gbp.simulate(network, model), model)
+    if shape == "rows":
+        monkeypatch.setattr(planning, "WORTHWHILE", np.inf)
+
+    def run(plan):
+        solution = plan.solve(*inputs)
+        if task != "value":
+            solution.marginals() if task == "marginals" else solution.gradient(ONE)
+
+    run(ExactPass(families))  # compiling is not measured
+    asked = []
+    monkeypatch.setattr(memory, "_ALWAYS_FITS", 0)
+    monkeypatch.setattr(memory, "require_memory", lambda size, *_: asked.append(size))
+    plan = ExactPass(families)
+    tracemalloc.start()
+    run(plan)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert max(asked) / 4 < peak < 2 * sum(asked)
 
 
-def arguments_of(module, kernel, monkeypatch):
-    given = []
-    monkeypatch.setattr(module, kernel, lambda *arguments: given.extend(arguments))
-    return given
-
-
-def test_the_upward_pass_and_its_record(asked):
-    engine = ExactPass(FAMILIES, keep=True)
-    engine.solve(*INPUTS)  # which counts the rotations
-    solution = engine.solve(*INPUTS)
-    record, factors = solution._record, INPUTS[0]
-    assert (
-        len(solution.work.variance) * engine.widest + 3 * factors.V.size == asked["the exact pass"]
-    )
-    held = record.conditionals.size + record.rotations.size + record.absorbed.size
-    assert held == asked["the way back down the clique tree"]
-    assert solution._recorded(tape=True) is solution
-    assert len(record.rotations) < 1.2 * engine._rotations
-
-
-def test_the_marginals(asked, monkeypatch):
-    given = arguments_of(downward, "spread_covariances", monkeypatch)
-    ExactPass(FAMILIES).solve(*INPUTS).marginals()
-    assert given[3].stack.size + given[3].square.size == asked["the marginals"]
-
-
-def test_the_gradient(asked, monkeypatch):
-    given, engine = arguments_of(adjoint, "differentiate", monkeypatch), ExactPass(FAMILIES)
-    engine.solve(*INPUTS).gradient(np.ones((1, 1)))
-    work = given[7]
-    assert work.lines.size + work.square.size == asked["the gradient"]
-    assert 0 <= work.stride - work.head - (3 * engine.widest + 2) < 8
-
-
-def test_fronts_need_room_for_their_factors_and_three_copies_of_each_open_belief(monkeypatch):
-    monkeypatch.setattr(fronts, "FRONT", 6)
-    monkeypatch.setattr(fronts, "WORTHWHILE", 6)
-    plan = ExactPass(FAMILIES).layout
-    sizes = np.diff(plan.ptr)
-    need = 8 * (plan.own @ sizes + 3 * most_open(plan, sizes**2))
-    for budget, kind in (need, ExactPass), (need + 1, fronts.FrontalPass):
-        monkeypatch.setattr(fronts, "memory_budget", lambda budget=budget: budget)
-        assert isinstance(fronts.clique_pass(FAMILIES), kind)
+def test_fronts_that_would_not_fit_are_left_to_givens_rotations(monkeypatch):
+    monkeypatch.setattr(planning, "FRONT", 6)
+    monkeypatch.setattr(planning, "WORTHWHILE", 6)
+    roomy = ExactPass(FAMILIES)
+    monkeypatch.setattr(planning, "memory_budget", lambda: 8 * roomy.cliques.fronts.size)
+    tight = ExactPass(FAMILIES)
+    assert tight.cliques.fronts is None
+    assert tight.solve(*INPUTS).value == pytest.approx(roomy.solve(*INPUTS).value, rel=1e-12)
 
 
 def test_the_most_that_is_open_at_once():
-    plan = ExactPass(FAMILIES).layout
+    plan = ExactPass(FAMILIES).cliques.layout
     sizes, open_now, most = np.diff(plan.ptr), set(), 0
     for c, parent in enumerate(plan.parent):
         open_now |= {c, parent} - {-1}

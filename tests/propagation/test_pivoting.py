@@ -8,12 +8,17 @@ import pytest
 import gbp
 from baselines.precise import Precise
 from gbp.errors import TooLargeError
-from gbp.propagation.exact import ExactPass, engine
+from gbp.propagation.exact import ExactPass
+from gbp.propagation.exact.cliques import plan as planning
 from tests.propagation.loopy_problems import engine_inputs, value
 from tests.properties.tolerances import ROUNDING, assert_close
 
 TRAITS = {"taxon": ["a", "b", "c"], "x": [1.0, 2.5, -0.7], "y": [0.3, -1.0, 4.0]}
 SIGMA = np.array([[1.0, 0.4], [0.4, 2.0]])
+
+
+def is_steep(solution):
+    return any(len(part.steep) for part in solution.cliques.by_givens)
 
 
 def with_a_faint_parent(gamma, model):
@@ -32,7 +37,7 @@ def test_every_order_keeps_its_digits_beside_a_tiny_gamma(gamma):
         ExactPass(families, order=np.array(o)).solve(*inputs) for o in permutations(latent)
     ]
     for solution in solutions:
-        assert not len(solution.steep)
+        assert not is_steep(solution)
         assert_close(value(solution), want, ROUNDING)
         for got, first in zip(solution.marginals(), solutions[0].marginals(), strict=True):
             assert_close(got, first, ROUNDING)
@@ -48,7 +53,17 @@ def steep_plan():
 def test_the_new_order_is_kept_for_the_next_pass():
     plan, inputs = steep_plan()
     first, second = plan.solve(*inputs), plan.solve(*inputs)
-    assert first._engine is second._engine is not plan
+    assert first.cliques.plan is second.cliques.plan is not plan.cliques
+
+
+def test_a_steep_pass_leaves_no_trace_in_the_next():
+    plan, (factors, values) = steep_plan()
+    gentle = factors._replace(V=factors.V + np.eye(2))
+    before = plan.solve(gentle, values)
+    plan.solve(factors, values)
+    after = plan.solve(gentle, values)
+    assert after.cliques.plan is plan.cliques
+    assert after.value == before.value
 
 
 def test_the_first_answer_stands_if_the_new_order_would_not_fit(monkeypatch):
@@ -56,8 +71,8 @@ def test_the_first_answer_stands_if_the_new_order_would_not_fit(monkeypatch):
         raise TooLargeError("no room")
 
     plan, inputs = steep_plan()
-    monkeypatch.setattr(engine, "require_memory", refuse)
-    assert len(plan.solve(*inputs).steep)
+    monkeypatch.setattr(planning, "require_numbers", refuse)
+    assert is_steep(plan.solve(*inputs))
 
 
 def test_traits_in_different_units_are_not_taken_for_steep():
@@ -65,4 +80,4 @@ def test_traits_in_different_units_are_not_taken_for_steep():
     _, families, *inputs = with_a_faint_parent(0.4, gbp.Brownian(SIGMA * np.outer(units, units)))
     inputs[0].q[:, 0, 1] = 1e5
     plan = ExactPass(families)
-    assert plan.solve(*inputs)._engine is plan
+    assert plan.solve(*inputs).cliques.plan is plan.cliques

@@ -22,7 +22,6 @@ from baselines.sparse import Sparse
 from gbp.inference.calibration import beliefs
 from gbp.inference.observations import observe
 from gbp.propagation.exact import exact_pass
-from gbp.propagation.exact.pruning import PrunedPass
 from gbp.strategies import HARD_LENGTHS, LENGTHS_OR_ZERO, cases, networks
 from tests.properties import found
 from tests.properties.problems import (
@@ -91,18 +90,19 @@ def test_the_clique_tree_matches_mpmath_with_edges_of_1_1e8_1e16_and_0(case):
     assert_close(loglik(case), baseline(Precise, case)(case.params), ROUNDING)
 
 
-def test_pruning_matches_mpmath_with_edges_of_1_1e8_1e16_and_0():
-    """One trait on a network that is mostly trees takes a pass of its own."""
+@pytest.mark.parametrize("max_traits", [1, 3])
+def test_hanging_trees_match_mpmath_with_edges_of_1_1e8_1e16_and_0(max_traits):
+    """The trees below the last hybrids have a stage of their own."""
     pruned = []
 
-    @given(cases(networks(max_hybrids=2, min_tips=4, lengths=HARD_LENGTHS), max_traits=1))
+    @given(cases(networks(max_hybrids=2, min_tips=4, lengths=HARD_LENGTHS), max_traits=max_traits))
     def law(case):
         precise = baseline(Precise, case)
         assert_close(loglik(case), precise(case.params), ROUNDING)
         rows = gbp.ancestral(case.network, case.traits, case.params, shortcut=False)
         assert_same_states(case, rows.nodes, precise.nodes(case.params), ROUNDING)
         families = observe(case.network, case.traits, gbp.model_from_dict(case.params)).families
-        pruned.append(isinstance(exact_pass(families), PrunedPass))
+        pruned.append(exact_pass(families).trees is not None)
 
     law()
     assert_most(pruned)

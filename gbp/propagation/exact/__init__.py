@@ -1,6 +1,8 @@
-"""The exact pass: belief propagation on a clique tree, in the row form."""
+"""The exact pass: belief propagation on a clique tree, in the row form.
 
-from gbp.propagation.exact.engine import ExactPass
-from gbp.propagation.exact.pruning import exact_pass
+It has two stages, `trees` and then `cliques`. `engine` joins them, and `rows` has what they share.
+"""
+
+from gbp.propagation.exact.engine import ExactPass, exact_pass
 
 __all__ = ["ExactPass", "exact_pass"]

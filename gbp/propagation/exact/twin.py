@@ -12,8 +12,8 @@ import numpy as np
 from gbp.arrays import Floats
 from gbp.errors import InputError
 from gbp.models.factors import Factors, Families
-from gbp.propagation.exact.layout import Layout
-from gbp.propagation.exact.upward import CANCELLED, CANCELLED_EXACT
+from gbp.propagation.exact.cliques.layout import Layout
+from gbp.propagation.exact.rows import CANCELLED, CANCELLED_EXACT
 
 
 class Row(NamedTuple):

@@ -1,0 +1,212 @@
+"""Eliminate fronts by LAPACK's Cholesky factorisation, and estimate what that does to accuracy.
+
+The precision form loses digits on short edges, and does not exist for a row of zero variance. So a
+pass estimates its own rounding error, and its caller uses it only if that could not show.
+
+A front with n own variables and a sepset of s is three C arrays: the upper triangle of the own
+block (n, n), the block beside it (n, s + c), and the upper triangle of the rest (s + c, s + c).
+The last c columns hold the potentials h. LAPACK sees their transposes.
+"""
+
+import math
+
+import numpy as np
+
+from gbp.arrays import Floats, Ints
+from gbp.jit import inlined, lean_kernel
+from gbp.models.factors import Factors
+from gbp.propagation.exact.cliques import inversion
+from gbp.propagation.exact.cliques.fronts import FrontPlan, Inbox
+from gbp.propagation.exact.memory import require_numbers
+from gbp.propagation.exact.rows import DONE, LOG_ROOT_2PI, Term
+
+_EPSILON = float(np.finfo(float).eps)
+
+
+class CholeskyPass:
+    """One pass up the fronts, which absorb the stored `messages`.
+
+    Attributes:
+        rounding: an estimate of the error in the log-likelihood. It is infinite or NaN if the
+            factorisation failed, and then nothing else is defined.
+        term: what the fronts add to the log-likelihood.
+    """
+
+    def __init__(self, plan: FrontPlan, messages: Floats, columns: int, k: int) -> None:
+        self._plan = plan
+        self._messages = messages
+        self._columns = columns
+        self._k = k
+        self._factors: list[tuple[Floats, Floats]] = []
+        self.rounding = math.inf
+        diagonal = np.zeros(len(plan.variable))
+        if not self._factorise(diagonal):
+            return
+        with np.errstate(all="ignore"):
+            x = self._substitute()
+            # A probe has the covariance inv(K), so this estimates eps sum(K_jj inv(K)_jj).
+            rounding = _EPSILON * float(
+                np.mean(np.einsum("j,jk->k", diagonal, x[:, columns:] ** 2))
+            )
+            log_det = np.log(np.concatenate([L.diagonal() for L, _ in self._factors])).sum()
+        # At the mode, the rows' own misfits give the quadratic term without cancellation.
+        self._mode = x[:, :columns]
+        misfits = np.empty((plan.n_rows, columns))
+        count, log_scale = _misfits(plan.inbox, plan.received, messages, x, misfits)
+        constant = -log_scale - float(log_det) - (count - len(x)) * LOG_ROOT_2PI
+        self.term = Term(DONE, constant, misfits[:count])
+        if math.isfinite(constant + self.term.residuals.sum()):
+            self.rounding = rounding
+
+    def _factorise(self, diagonal: Floats) -> bool:
+        """Factor every front, and add K's diagonal to `diagonal`. False if K is not definite."""
+        from scipy.linalg.blas import dsyrk, dtrsm
+        from scipy.linalg.lapack import dpotrf
+
+        plan = self._plan
+        c = self._columns
+        gram = np.empty((plan.widest + c, plan.widest + c))
+        updates: dict[int, Floats] = {}
+        for f, front in enumerate(plan.fronts):
+            n = front.own.stop - front.own.start
+            width = len(front.sepset) + c
+            blocks = np.zeros((n, n)), np.zeros((n, width)), np.zeros((width, width))
+            if not _add_rows(plan.inbox, front.inbox, self._messages, c, gram, diagonal, *blocks):
+                return False
+            for child, positions in front.children:
+                _extend_add(positions, updates.pop(child), c, *blocks)
+            L, W, update = (block.T for block in blocks)
+            L, failed = dpotrf(L, lower=True, clean=False, overwrite_a=True)
+            if failed:
+                return False
+            W = dtrsm(1.0, L, W, side=1, lower=True, trans_a=True, overwrite_b=True)
+            updates[f] = dsyrk(-1.0, W, beta=1.0, c=update, lower=True, overwrite_c=True).T
+            self._factors.append((L, W))
+        return True
+
+    def _substitute(self) -> Floats:
+        """The fronts' variables: their mode in each column, then their response to each probe."""
+        from scipy.linalg.blas import dgemm, dtrsm
+
+        plan = self._plan
+        x = np.hstack([np.zeros((len(plan.variable), self._columns)), plan.probes])
+        potentials = -np.eye(self._columns, x.shape[1])
+        for front, (L, W) in zip(plan.fronts[::-1], self._factors[::-1], strict=True):
+            known = np.concatenate([x[front.sepset], potentials])
+            rest = dgemm(-1.0, known.T, W, beta=1.0, c=x[front.own].T)
+            x[front.own] = dtrsm(1.0, L, rest, side=1, lower=True, overwrite_b=True).T
+        return x
+
+    def marginals(self, roots: Floats, means: Floats, covariances: Floats) -> None:
+        """Write the fronts' `means` (N p, c) and `covariances`, and their inboxes' `roots`."""
+        plan = self._plan
+        require_numbers(2 * plan.size, "the marginals", self._k)
+        means[plan.variable] = self._mode
+        blocks = inversion.selected_inverse(plan, self._factors, covariances)
+        inversion.write_roots(plan, blocks, roots)
+
+    def gradient(self, weights: Floats, adjoints: Floats, means: Floats, out: Factors) -> None:
+        """Write the fronts' `means` (N p, d), and their inboxes' `adjoints`."""
+        plan = self._plan
+        require_numbers(2 * plan.size, "the gradient", self._k)
+        means[plan.variable] = self._mode @ weights
+        blocks = inversion.selected_inverse(plan, self._factors, out.V[:0])
+        misfits = self.term.residuals @ weights
+        inversion.write_adjoints(plan, blocks, self._messages, self._columns, misfits, adjoints)
+
+
+@inlined
+def _scatter_add(line: Floats, positions: Ints, shift: int, source: Floats) -> None:
+    for k in range(len(positions)):
+        line[np.uint64(positions[k] - shift)] += source[k]  # unsigned, so not tested for a sign
+
+
+@lean_kernel
+def _extend_add(
+    positions: Ints, update: Floats, columns: int, own: Floats, beside: Floats, rest: Floats
+) -> None:
+    """Add an update about the variables at the increasing `positions` to a front's blocks."""
+    n = len(own)
+    m = len(positions)
+    split = 0
+    while split < m and positions[split] < n:
+        split += 1
+    for i in range(m):
+        start = max(i, split)
+        if i < split:
+            _scatter_add(own[positions[i]], positions[i:split], 0, update[i, i:])
+        line = beside[positions[i]] if i < split else rest[positions[i] - n]
+        _scatter_add(line, positions[start:], n, update[i, start:])
+        for k in range(columns):
+            line[len(line) - columns + k] += update[i, m + k]
+
+
+@lean_kernel
+def _add_rows(
+    inbox: Inbox,
+    received: Ints,
+    messages: Floats,
+    columns: int,
+    gram: Floats,
+    diagonal: Floats,
+    own: Floats,
+    beside: Floats,
+    rest: Floats,
+) -> bool:
+    """Add the `received` messages to a front and to `diagonal`. False at a row of no variance."""
+    for index in range(len(received)):
+        k = received[index]
+        first = inbox.ptr[k]
+        m = inbox.ptr[k + 1] - first
+        start = inbox.squares[k] + (1 + columns) * first
+        for i in range(m):
+            line = gram[i, i : m + columns]
+            for j in range(len(line)):
+                line[j] = 0.0
+        for r in range(m):
+            row = messages[start + r * (1 + columns + m) :]
+            if row[0] < 0:
+                continue
+            if not row[0] > 0:
+                return False
+            precision = 1 / row[0]
+            for i in range(r, m):
+                a = row[1 + columns + i : 1 + columns + m]
+                if a[0] != 0:
+                    weight = a[0] * precision
+                    line = gram[i, i:]
+                    for j in range(len(a)):
+                        line[j] += weight * a[j]
+                    for j in range(columns):
+                        gram[i, m + j] += weight * row[1 + j]
+        for i in range(m):
+            diagonal[inbox.number[first + i]] += gram[i, i]
+        _extend_add(inbox.position[first : first + m], gram, columns, own, beside, rest)
+    return True
+
+
+@lean_kernel
+def _misfits(
+    inbox: Inbox, received: Ints, messages: Floats, x: Floats, out: Floats
+) -> tuple[int, float]:
+    """Write the rows' whitened misfits at x. Returns their number and their sum of log sqrt(s)."""
+    columns = out.shape[1]
+    count = 0
+    log_scale = 0.0
+    for index in range(len(received)):
+        k = received[index]
+        first = inbox.ptr[k]
+        m = inbox.ptr[k + 1] - first
+        for r in range(m):
+            row = messages[inbox.squares[k] + (1 + columns) * first + r * (1 + columns + m) :]
+            if row[0] < 0:
+                continue
+            deviation = math.sqrt(row[0])
+            for column in range(columns):
+                misfit = row[1 + column]
+                for i in range(r, m):
+                    misfit -= row[1 + columns + i] * x[inbox.number[first + i], column]
+                out[count, column] = misfit / deviation
+            count += 1
+            log_scale += math.log(deviation)
+    return count, log_scale

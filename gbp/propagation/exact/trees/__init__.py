@@ -1,0 +1,79 @@
+"""The first stage of the exact pass: the trees that hang below the last hybrids.
+
+A node hangs if it has at most one parent edge, as have all its descendants. There every clique is
+an edge and every message is about one node, so no order need be searched for. The other nodes are
+the core, and a core node with a hanging child is an attachment. Each attachment gets one message.
+In a tree, every node hangs.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from gbp.arrays import Bools, Floats, Ints
+from gbp.jit import lean_kernel
+from gbp.models.factors import Factors, Families
+from gbp.propagation.exact.rows import Term
+from gbp.propagation.exact.trees.batches import BatchedTrees
+from gbp.propagation.exact.trees.pruning import PrunedTrees
+
+
+class TreePass(Protocol):
+    """One pass up the hanging trees. `rows` gives the formats of messages, roots and adjoints."""
+
+    terms: list[Term]
+
+    def messages(self) -> Floats:
+        """The attachments' messages, end to end."""
+
+    def marginals(self, roots: Floats, means: Floats, covariances: Floats) -> None:
+        """Write the hanging nodes' moments, given the core's and the attachments' `roots`.
+
+        `means` (N, p, c) already holds the observed values, and `covariances` (N, p, p) zeros.
+        """
+
+    def gradient(self, weights: Floats, adjoints: Floats, means: Floats, out: Factors) -> None:
+        """Write the hanging nodes' derivatives to `out`, given the attachments' `adjoints`.
+
+        `means` (N, p, d) holds the core's and the observed values, times `weights`. The others are
+        overwritten.
+        """
+
+
+class HangingTrees(Protocol):
+    """The plan for the hanging trees."""
+
+    def collect(self, factors: Factors, values: Floats, keep: bool) -> TreePass:
+        """Pass messages up to the attachments. `keep` announces a gradient."""
+
+
+def hanging_nodes(families: Families) -> Bools:
+    """(N,) whether each node hangs."""
+    hanging = np.empty(len(families.observed), dtype=bool)
+    _find_hanging(families.parent_ptr, families.parent, hanging)
+    return hanging
+
+
+def find_attachments(families: Families, hanging: Bools) -> Ints:
+    """The core nodes with a hanging child, in order."""
+    if hanging[0]:
+        return np.empty(0, dtype=np.int64)
+    attached = np.zeros_like(hanging)
+    attached[families.parent[families.parent_ptr[:-1][hanging]]] = True
+    return np.flatnonzero(attached & ~hanging)
+
+
+def plan_trees(families: Families, hanging: Bools, attachments: Ints) -> HangingTrees:
+    """The plan for these nodes. With one trait, gathering a batch would cost more than its work."""
+    kind = PrunedTrees if families.observed.shape[1] == 1 else BatchedTrees
+    return kind(families, hanging, attachments)
+
+
+@lean_kernel
+def _find_hanging(parent_ptr: Ints, parent: Ints, hanging: Bools) -> None:
+    for v in range(len(hanging)):
+        hanging[v] = parent_ptr[v + 1] - parent_ptr[v] <= 1
+    for v in range(len(hanging) - 1, 0, -1):
+        if not hanging[v]:
+            for e in range(parent_ptr[v], parent_ptr[v + 1]):
+                hanging[parent[e]] = False
