@@ -4,23 +4,25 @@ No formula inverts the matrix alpha or takes its eigenvectors, and none subtract
 when they are close, so the results keep their digits for any alpha and any length.
 """
 
+import math
+
 import numpy as np
 
+from gbp import lanes, threads
 from gbp.arrays import Floats, Ints
 from gbp.errors import InputError
-from gbp.jit import inlined, lean_kernel
+from gbp.jit import lean_kernel
+from gbp.lanes import LANES
+from gbp.models import doubling
 from gbp.models.base import Params
 from gbp.models.growth import growth_slope
 from gbp.models.steps import Steps, StepsPullback
 
-# On steps with |alpha| l <= _REACH, the first term left out is below 2e-17 of the sum.
-_REACH = 0.5
-_TERMS = 18
-
 
 def scalar_steps(alpha: Floats, sigma: Floats, length: Floats) -> tuple[Steps, StepsPullback]:
     """The steps of one trait, in closed form."""
-    a, rate = alpha.item(), sigma.item()
+    a = alpha.item()
+    rate = sigma.item()
     steps = np.empty((3, len(length)))
     q, drive, V = steps
     np.multiply(length, -a, out=V)
@@ -48,162 +50,87 @@ def _finish_scalar(
 
 
 def matrix_steps(alpha: Floats, sigma: Floats, length: Floats) -> tuple[Steps, StepsPullback]:
-    """The steps of several traits: a Taylor series on a fraction of each edge, then doubling.
-
-    The series' matrices are the same on every edge, so summing them is one matrix product.
-    """
-    p, units = len(sigma), np.sqrt(sigma.diagonal())
+    """The steps of several traits: a Taylor series on a fraction of each edge, then doubling."""
+    p = len(sigma)
+    n = len(length)
+    units = np.sqrt(sigma.diagonal())
     norm = min(_norm(alpha), _norm(alpha * units / units[:, None]))
-    longest = length.max(initial=0.0)
-    if not np.isfinite(norm * longest):
+    longest = float(length.max(initial=0.0))
+    if not math.isfinite(norm * longest / doubling.REACH):
         raise InputError("alpha times the longest edge is too large to represent")
     time = 1 / max(norm, 1 / longest if longest > 1e-150 else 1.0)  # keeps every power in range
-    halvings = np.maximum(np.frexp(length * (norm / _REACH))[1], 0).astype(np.int64)
-    powers = _powers(np.ldexp(length / time, -halvings))
     a = alpha * time
-    terms = np.empty((_TERMS, 2, p, p))  # the coefficients of drive and of V
+    terms = np.empty((doubling.TERMS, 2, p, p))
     terms[0] = a, sigma * time
     _series(a, terms)
-    short = (powers.T @ terms.reshape(_TERMS, -1)).reshape(-1, 2, p, p)
-    steps = Steps(*np.empty((3, len(length), p, p)))
-    path = np.empty((halvings.max(initial=0) + 1, 3, p, p))
-    _double_all((0,) * p, short, halvings, *steps, path, np.empty((p, p)))
+    series = doubling.Series(terms, time, norm, np.ascontiguousarray(length).reshape(n, 1))
+    tasks = _split_edges(n, p)
+    steps = np.empty((3, n, p * p))
+
+    def forward(edges: Ints) -> None:
+        scratch = lanes.matrices((1, doubling.TERMS), (2, 3 * p * p), (p, p))
+        doubling.write_steps(series, edges, *scratch, *steps)
+
+    threads.run_all(forward, tasks)
 
     def pullback(d: Steps) -> Params:
-        d_short = np.empty_like(short)
-        _undouble_all(short, halvings, d.q - d.drive, d.V, d_short, path, np.empty((5, p, p)))
-        d_terms = (powers @ d_short.reshape(len(length), 2 * p * p)).reshape(terms.shape)
+        d_steps = [np.ascontiguousarray(array).reshape(n, p * p) for array in d]
+        depth = max(math.frexp(longest * (norm / doubling.REACH))[1], 0) + 1
+
+        def backward(edges: Ints) -> Floats:
+            shapes = (1, doubling.TERMS), (depth, 3 * p * p), (p, p), (4, p * p)
+            *scratch, d_terms = lanes.matrices(*shapes, (2 * p * p, doubling.TERMS))
+            doubling.pull_back(series, edges, *d_steps, *scratch, d_terms)
+            return d_terms.sum(axis=2)  # type: ignore[no-any-return]
+
+        d_terms = np.sum(threads.run_all(backward, tasks), axis=0).T.copy().reshape(terms.shape)
         d_a = np.zeros((p, p))
-        for k in range(_TERMS - 1, 0, -1):
-            d_drive, d_V = d_terms[k] / -(k + 1)
-            d_V = d_V + d_V.T
-            d_a += d_drive @ terms[k - 1, 0].T + d_V @ terms[k - 1, 1]
-            d_terms[k - 1] += a.T @ d_drive, a.T @ d_V
+        _unseries(a, terms, d_terms, d_a)
         d_sigma = d_terms[0, 1] + d_terms[0, 1].T
         return {"sigma": d_sigma * time / 2, "alpha": (d_a + d_terms[0, 0]) * time}
 
-    return steps, pullback
+    return Steps(*steps.reshape(3, n, p, p)), pullback
 
 
 def _norm(alpha: Floats) -> float:
     return float(np.abs(alpha).sum(axis=1).max())
 
 
-def _powers(x: Floats) -> Floats:
-    """(terms, edges) x, x^2 and so on."""
-    powers = np.empty((_TERMS, len(x)))
-    powers[0] = x
-    for k in range(1, _TERMS):
-        np.multiply(powers[k - 1], x, out=powers[k])
-    return powers
-
-
-@inlined
-def _product(A: Floats, B: Floats, out: Floats) -> None:
-    """out = A B"""
-    for i in range(len(A)):
-        for j in range(len(A)):
-            total = 0.0
-            for k in range(len(A)):
-                total += A[i, k] * B[k, j]
-            out[i, j] = total
+def _split_edges(n: int, p: int) -> list[Ints]:
+    """The edges of each task, (batches, LANES). The last edge is repeated to fill its batch."""
+    edges = np.minimum(np.arange(lanes.padded(n)), n - 1).reshape(-1, LANES)
+    n_tasks = threads.task_count(n * p * p * 5e-9)
+    return np.array_split(edges, n_tasks) if n_tasks > 1 else [edges]
 
 
 @lean_kernel
 def _series(a: Floats, terms: Floats) -> None:
     """Fill terms[1:] from terms[0], by ``drive' = a - a drive`` and ``V' = sigma - a V - V a'``."""
-    for k in range(1, len(terms)):
-        drive, V = terms[k, 0], terms[k, 1]
-        _product(a, terms[k - 1, 0], drive)
-        _product(a, terms[k - 1, 1], V)
-        for i in range(len(a)):
-            for j in range(len(a)):
-                drive[i, j] /= -(k + 1)
-            for j in range(i + 1):
-                V[i, j] = V[j, i] = (V[i, j] + V[j, i]) / -(k + 1)
-
-
-@inlined
-def _double(p: int, short: Floats, halvings: int, path: Floats, qV: Floats) -> None:
-    """Write (q, drive, V) of the short step to path[0], and of 2^h such steps to path[h]."""
-    for i in range(p):
-        for j in range(p):
-            path[0, 0, i, j] = (i == j) - short[0, i, j]
-            path[0, 1, i, j], path[0, 2, i, j] = short[0, i, j], short[1, i, j]
-    for h in range(halvings):
-        q, drive, V, twice = path[h, 0], path[h, 1], path[h, 2], path[h + 1]
+    p = len(a)
+    for n in range(1, len(terms)):
         for i in range(p):
             for j in range(p):
-                square, pulled, spread = 0.0, drive[i, j], 0.0
+                drive = 0.0
+                V = 0.0
+                V_transposed = 0.0
                 for k in range(p):
-                    square += q[i, k] * q[k, j]
-                    pulled += q[i, k] * drive[k, j]
-                    spread += q[i, k] * V[k, j]
-                twice[0, i, j], twice[1, i, j], qV[i, j] = square, pulled, spread
-            if abs(twice[1, i, i]) < 0.5:  # squaring a number near 1 doubles its error
-                twice[0, i, i] = 1 - twice[1, i, i]
-            for j in range(i + 1):
-                total = V[i, j]
-                for k in range(p):
-                    total += qV[i, k] * q[j, k]
-                twice[2, i, j] = twice[2, j, i] = total
+                    drive += a[i, k] * terms[n - 1, 0, k, j]
+                    V += a[i, k] * terms[n - 1, 1, k, j]
+                    V_transposed += a[j, k] * terms[n - 1, 1, k, i]
+                terms[n, 0, i, j] = drive / -(n + 1)
+                terms[n, 1, i, j] = (V + V_transposed) / -(n + 1)
 
 
 @lean_kernel
-def _double_all(
-    traits: tuple[int, ...],
-    short: Floats,
-    halvings: Ints,
-    q: Floats,
-    drive: Floats,
-    V: Floats,
-    path: Floats,
-    work: Floats,
-) -> None:
-    """Write the steps of whole edges to q, drive and V. `path` and `work` are scratch.
-
-    `traits` has an item per trait. A tuple's length is known when compiling, so the loops unroll.
-    """
-    p = len(traits)
-    for e in range(len(short)):
-        _double(p, short[e], halvings[e], path, work)
-        whole = path[halvings[e]]
+def _unseries(a: Floats, terms: Floats, d_terms: Floats, d_a: Floats) -> None:
+    """Pull `d_terms` back through `_series`, adding to `d_a` and to ``d_terms[0]``."""
+    p = len(a)
+    for n in range(len(terms) - 1, 0, -1):
         for i in range(p):
             for j in range(p):
-                q[e, i, j], drive[e, i, j] = whole[0, i, j], whole[1, i, j]
-                V[e, i, j] = whole[2, i, j]
-
-
-@lean_kernel
-def _undouble_all(
-    short: Floats,
-    halvings: Ints,
-    d_q: Floats,
-    d_V: Floats,
-    d_short: Floats,
-    path: Floats,
-    work: Floats,
-) -> None:
-    """Pull derivatives back through ``(q, V) -> (q q, V + q V q')`` to the short (drive, V)."""
-    p = work.shape[1]
-    dq, dV, dVq, earlier = work[0], work[1], work[2], work[3]
-    for e in range(len(short)):
-        _double(p, short[e], halvings[e], path, work[4])
-        for i in range(p):
-            for j in range(p):
-                dq[i, j], dV[i, j] = d_q[e, i, j], d_V[e, i, j]
-        for h in range(halvings[e] - 1, -1, -1):
-            q, V = path[h, 0], path[h, 2]
-            _product(dV, q, dVq)
-            for i in range(p):
-                for j in range(p):
-                    of_q, of_V = 0.0, 0.0
-                    for k in range(p):
-                        of_q += dq[i, k] * q[j, k] + q[k, i] * dq[k, j] + 2 * dVq[i, k] * V[k, j]
-                        of_V += q[k, i] * dVq[k, j]
-                    earlier[i, j] = of_q
-                    dV[i, j] += of_V
-            dq, earlier = earlier, dq
-        for i in range(p):
-            for j in range(p):
-                d_short[e, 0, i, j], d_short[e, 1, i, j] = -dq[i, j], dV[i, j]
+                d_drive = d_terms[n, 0, i, j] / -(n + 1)
+                d_V = (d_terms[n, 1, i, j] + d_terms[n, 1, j, i]) / -(n + 1)
+                for k in range(p):
+                    d_a[i, k] += d_drive * terms[n - 1, 0, k, j] + d_V * terms[n - 1, 1, k, j]
+                    d_terms[n - 1, 0, k, j] += a[i, k] * d_drive
+                    d_terms[n - 1, 1, k, j] += a[i, k] * d_V
