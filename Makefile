@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: compare test lint docs thorough checked mutation bench cholmod conda-cholmod clean
+.PHONY: compare test lint docs thorough checked mutation bench peers cholmod conda-cholmod clean
 
 compare: $(VENV)/.base  ## every method on the example, or: make compare ARGS="NETWORK TRAITS"
 	@$(VENV)/bin/phylogbp compare $(ARGS)
@@ -32,6 +32,9 @@ mutation: $(VENV)/.test
 
 bench: $(VENV)/.bench  ## run asv and publish its dashboard
 	bash asv_benchmarks/bench.sh $(ARGS)
+
+peers: $(VENV)/.base  ## time and check fits beside R's phylolm and Rphylopars; ARGS names rows
+	$(VENV)/bin/python asv_benchmarks/peers.py $(ARGS)
 
 cholmod: $(VENV)/.cholmod  ## scikit-sparse, which needs SuiteSparse's headers and a C compiler
 

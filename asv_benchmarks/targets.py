@@ -9,32 +9,33 @@ import benchmarks  # noqa: F401  (pins the threads, so it comes before NumPy)
 # isort: split
 
 import argparse
-import json
-import math
-import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import measures
 from benchmarks import engines
-from benchmarks.cholmod import Cholmod
-from benchmarks.datasets import MODELS, Case, Unavailable, case
-from benchmarks.timing import Job, race, run_python
-from tables import DOCS, duration, figure, machine, save, table
+from benchmarks.datasets import Unavailable
+from measures import Outcome, exact
+from tables import DOCS, machine, save, table
 
 import gbp
 
-SECONDS = 2.0
-"""The least time that the sides of a row spend taking turns."""
-
-
-@dataclass(frozen=True)
-class Outcome:
-    ours: str
-    against: str
-    result: str
-    met: bool | None = None
+NETWORKS = {
+    "muller": "Müller",
+    "tree-100": "tree of 100 tips",
+    "tree-2000": "tree of 2,000 tips",
+    "tree-10000": "tree of 10,000 tips",
+    "tree-100000": "tree of 100,000 tips",
+    "star-100000": "star of 100,000 tips",
+    "caterpillar-10000": "caterpillar of 10,000 tips",
+    "caterpillar-100000": "caterpillar of 100,000 tips",
+    "level3-100-30": "level-3 network of 100 tips and 30 hybrids",
+    "level3-10000-3000": "level-3 network of 10,000 tips and 3,000 hybrids",
+    "arg-2000-2400": "ARG of 2,000 tips and 2,400 hybrids",
+    "arg-10000-12000": "ARG of 10,000 tips and 12,000 hybrids",
+}
 
 
 @dataclass(frozen=True)
@@ -44,159 +45,95 @@ class Row:
     target: str = ""
 
 
-def _compare(ours: float, theirs: float, name: str, speedup: float | None) -> Outcome:
-    ratio = theirs / ours
-    result = f"{figure(ratio)} times faster" if ratio >= 1 else f"{figure(1 / ratio)} times as long"
-    met = None if speedup is None else ratio >= speedup
-    return Outcome(duration(ours), f"{duration(theirs)} ({name})", result, met)
+def _ou(name: str, p: int, most: float | None = None) -> Row:
+    target = f"at most {most}" if most else ""
+    return Row(f"OU, p = {p}, {NETWORKS[name]}", partial(exact, name, "ou", p, most), target)
 
 
-def _require_equal(ours: float, theirs: float) -> None:
-    if not math.isclose(ours, theirs, rel_tol=1e-8):
-        raise SystemExit(f"the log-likelihoods disagree: {ours!r} and {theirs!r}")
+def _value(name: str) -> Row:
+    measure = partial(measures.scratch, name, gbp.loglik, 1.5)
+    return Row(f"From scratch: one value, {NETWORKS[name]}", measure, "at most 1.5")
 
 
-def _likelihood(problem: Case, **options: bool) -> gbp.Likelihood:
-    return gbp.Likelihood(problem.network, problem.traits, **options)
+def _states(name: str) -> Row:
+    measure = partial(measures.scratch, name, gbp.ancestral, 3)
+    return Row(f"From scratch: states with variances, {NETWORKS[name]}", measure, "at most 3")
 
 
-def exact(
-    name: str,
-    kind: str,
-    p: int,
-    speedup: float | None = None,
-    plan: Callable[[Case], Callable[[gbp.Model], float]] = _likelihood,
-    tuned: bool = True,
-) -> Outcome:
-    """The whole call, with a new model each time, against bare CHOLMOD."""
-    problem = case(name, kind, p)
-    like, cholmod = plan(problem), Cholmod(problem)
-    _require_equal(like(problem.model), cholmod.loglik)
-    mode, bare = cholmod.bare() if tuned else cholmod.as_it_comes()
-    seconds = race({"ours": Job(like, problem.models()), "bare": bare}, SECONDS, rounds=5)
-    other = MODELS[kind](p, 1.5)  # a stale cache would pass the first check
-    _require_equal(like(other), cholmod.baseline(other.to_dict()))
-    return _compare(seconds["ours"], seconds["bare"], mode, speedup)
+def _gradient(name: str, p: int) -> Row:
+    measure = partial(measures.gradient, name, p)
+    return Row(f"Gradient, OU, p = {p}, {NETWORKS[name]}", measure, "at most 5 passes")
 
 
-def sweep() -> Outcome:
-    problem = case("muller", "bm")
-    compiled, twin = engines.sweeper(problem, 11), engines.twin(problem, 11)
-    compiled()
-    seconds = race({"ours": Job(compiled), "twin": Job(twin.iterate)}, SECONDS)
-    return _compare(seconds["ours"], seconds["twin"], "NumPy twin", 30)
+def _no_slower(name: str, p: int) -> Row:
+    measure = partial(measures.since_release, name, p)
+    return Row(f"OU, p = {p}, {NETWORKS[name]}, against the first release", measure, "at most 1")
 
 
-def loopy() -> Outcome:
-    """Each call plans afresh, and CHOLMOD's side includes its analysis."""
-    problem = case("arg-30000-36000", "bm")
-    run = partial(gbp.loglik, problem.network, problem.traits, problem.model, method="loopy", k=3)
-    energy, before = run(), Job(run).seconds()
-    cholmod = Cholmod(problem)
-    mode, theirs = cholmod.with_analysis()
-    timed = _compare(min(before, Job(run).seconds()), theirs, mode, 3)
-    error = abs(energy / cholmod.loglik - 1)
-    result = f"{timed.result}; error {error:.1e}"
-    return Outcome(timed.ours, timed.against, result, timed.met and error < 1e-4)
-
-
-def _fit_from_files(tips: int, runs: int) -> tuple[float, float]:
-    """The least seconds and the most bytes of `phylogbp fit`, start-up included."""
-    problem, measured = case(f"tree-{tips}", "bm"), []
-    expected = gbp.fit(problem.network, problem.traits).loglik
-    with tempfile.TemporaryDirectory() as folder:
-        files = problem.write(Path(folder))
-        for _ in range(runs):
-            seconds, peak, output = run_python("-m", "gbp", "fit", "--json", *files)
-            _require_equal(json.loads(output)["loglik"], expected)
-            measured.append((seconds, peak))
-    return min(seconds for seconds, _ in measured), max(peak for _, peak in measured)
-
-
-def million() -> Outcome:
-    (small, _), (large, peak) = _fit_from_files(100_000, 3), _fit_from_files(1_000_000, 2)
-    return Outcome(
-        f"{duration(large)}, {figure(peak / 1e9)} GB",
-        f"{duration(small)} (100,000 tips)",
-        f"{figure(large / small)} times as long",
-        large < 20 and peak < 2e9 and large <= 13 * small,
-    )
-
-
-def gradient(name: str, p: int) -> Outcome:
-    problem = case(name, "ou", p)
-    like = _likelihood(problem)
-    _require_equal(like.gradient(problem.model)[0], like(problem.model))
-    jobs = {"gradient": Job(like.gradient, problem.models()), "pass": Job(like, problem.models())}
-    ours, one = race(jobs, SECONDS).values()
-    result = f"{figure(ours / one)} passes"
-    return Outcome(duration(ours), f"{duration(one)} (one pass)", result, ours <= 5 * one)
-
-
-def missing() -> Outcome:
-    problem = case("tree-10000", "bm", 2, missing=0.3)
-    run = partial(gbp.fit, problem.network, problem.traits)
-    fit = run()
-    _require_equal(fit.loglik, _likelihood(problem)(fit))
-    seconds = race({"fit": Job(run)}, SECONDS)["fit"]
-    result = "converged" if fit.converged else "did not converge"
-    return Outcome(duration(seconds), "", result, fit.converged and seconds < 5)
-
-
-_NEAR, _PASSES = "at most 1.5 times as long", "at most 5 passes"
 ROWS = {
-    "muller-ou1": Row("OU, p = 1, Müller", partial(exact, "muller", "ou", 1, 1 / 1.5), _NEAR),
-    "tree-ou1": Row(
-        "OU, p = 1, tree of 100,000 tips", partial(exact, "tree-100000", "ou", 1, 1 / 1.5), _NEAR
-    ),
-    "muller-ou4": Row("OU, p = 4, Müller", partial(exact, "muller", "ou", 4, 1), "no slower"),
+    "small-ou1": _ou("tree-100", 1, 2.5),
+    "tree-ou1": _ou("tree-100000", 1, 1.5),
+    "tree-ou4": _ou("tree-10000", 4, 0.8),
+    "tree-ou10": _ou("tree-2000", 10, 1.0),
+    "muller-ou1": _ou("muller", 1, 0.9),
+    "muller-ou4": _ou("muller", 4, 0.8),
     "muller-ou4-default": Row(
         "OU, p = 4, Müller, with CHOLMOD left to choose its mode",
         partial(exact, "muller", "ou", 4, 1, tuned=False),
-        "no slower",
+        "at most 1",
     ),
+    "level3-ou1": _ou("level3-10000-3000", 1, 1.0),
+    "arg-ou1": _ou("arg-2000-2400", 1, 1.25),
     "muller-bm4": Row(
         "BM, p = 4, Müller, scalar pass cached",
-        partial(exact, "muller", "bm", 4, 5),
+        partial(exact, "muller", "bm", 4, 1 / 5),
         "5 times faster",
     ),
     "muller-bm4-uncached": Row(
         "BM, p = 4, Müller, scalar pass run on each call",
-        partial(exact, "muller", "bm", 4, 5, engines.scalar_pass),
+        partial(exact, "muller", "bm", 4, 1 / 5, engines.scalar_pass),
         "5 times faster",
     ),
-    "sweep": Row("Loopy sweep, k = 11, p = 1, Müller", sweep, "30 times faster"),
+    "scratch-value": _value("arg-2000-2400"),
+    "scratch-states": _states("arg-2000-2400"),
+    "scratch-value-large": _value("arg-10000-12000"),
+    "scratch-states-large": _states("arg-10000-12000"),
+    "gradient-muller1": _gradient("muller", 1),
+    "gradient-muller4": _gradient("muller", 4),
+    "gradient-tree1": _gradient("tree-10000", 1),
+    "gradient-tree4": _gradient("tree-10000", 4),
+    "gradient-arg": _gradient("arg-2000-2400", 1),
+    "release-tree1": _no_slower("tree-100000", 1),
+    "release-muller1": _no_slower("muller", 1),
+    "release-caterpillar1": _no_slower("caterpillar-100000", 1),
+    "release-caterpillar2": _no_slower("caterpillar-100000", 2),
+    "release-caterpillar4": _no_slower("caterpillar-100000", 4),
+    "release-star1": _no_slower("star-100000", 1),
+    "release-star4": _no_slower("star-100000", 4),
+    "sweep": Row("Loopy sweep, k = 11, p = 1, Müller", measures.sweep, "30 times faster"),
     "loopy": Row(
         "Loopy FE, k = 3, BM, ARG of 30,000 tips and 36,000 hybrids, with planning",
-        loopy,
+        measures.loopy,
         "3 times faster; relative error under 1e-4",
+    ),
+    "missing": Row(
+        "Fit of BM, p = 2, tree of 10,000 tips, 30% missing", measures.missing, "under 5 s"
+    ),
+    "first-fit": Row(
+        "`phylogbp fit --model ou`, 60 tips, nothing compiled yet", measures.first_fit, "at most 4"
     ),
     "million": Row(
         "`phylogbp fit`, BM, files of a tree of 1,000,000 tips",
-        million,
-        "under 20 s and 2 GB; at most 13 times as long",
+        measures.million,
+        "at most 0.6, and 1 GB",
     ),
-    "gradient-muller1": Row("Gradient, OU, p = 1, Müller", partial(gradient, "muller", 1), _PASSES),
-    "gradient-muller4": Row("Gradient, OU, p = 4, Müller", partial(gradient, "muller", 4), _PASSES),
-    "gradient-tree1": Row(
-        "Gradient, OU, p = 1, tree of 10,000 tips", partial(gradient, "tree-10000", 1), _PASSES
-    ),
-    "gradient-tree4": Row(
-        "Gradient, OU, p = 4, tree of 10,000 tips", partial(gradient, "tree-10000", 4), _PASSES
-    ),
-    "missing": Row("Fit of BM, p = 2, tree of 10,000 tips, 30% missing", missing, "under 5 s"),
-    "small-ou1": Row("OU, p = 1, tree of 100 tips", partial(exact, "tree-100", "ou", 1)),
-    "tree-ou4": Row("OU, p = 4, tree of 10,000 tips", partial(exact, "tree-10000", "ou", 4)),
-    "level3-ou1": Row(
-        "OU, p = 1, level-3 network of 10,000 tips and 3,000 hybrids",
-        partial(exact, "level3-10000-3000", "ou", 1),
-    ),
-    "arg-ou1": Row(
-        "OU, p = 1, ARG of 2,000 tips and 2,400 hybrids", partial(exact, "arg-2000-2400", "ou", 1)
-    ),
+    "linear": Row("The same, against a tenth of the tips", measures.linear, "at most 13"),
+    "level3-small": _ou("level3-100-30", 1),
+    "level3-ou4": _ou("level3-10000-3000", 4),
+    "caterpillar-ou4": _ou("caterpillar-10000", 4),
     "muller-bm4-general": Row(
         "BM, p = 4, Müller, `shortcut=False`",
-        partial(exact, "muller", "bm", 4, None, partial(_likelihood, shortcut=False)),
+        partial(exact, "muller", "bm", 4, None, partial(measures.likelihood, shortcut=False)),
     ),
 }
 
@@ -224,7 +161,8 @@ def main() -> None:
     cells = {name: _cells(name) for name in options.names or ROWS}
     if options.names:
         return
-    header, folder = ["Work", "phylogbp", "Against", "Result"], options.docs / "measured"
+    header = ["Work", "phylogbp", "Against", "Result"]
+    folder = options.docs / "measured"
     targets = table([*header, "Target", "Met"], (cells[n] for n in ROWS if ROWS[n].target))
     save(f"{targets}\n{machine('targets.py')}", folder / "performance-targets.md")
     header[2] = "Bare CHOLMOD"

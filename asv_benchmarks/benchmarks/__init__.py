@@ -1,7 +1,16 @@
-"""The asv suite. Importing it before NumPy pins every library to one thread."""
+"""The asv suite. Importing it before NumPy pins every library to one thread.
+
+It also has kernels compiled from the first call, so that a small case is not timed in plain Python.
+"""
 
 import os
 
-# CHOLMOD asks OpenMP for four threads whatever the machine, and only the limit overrides that.
-for _library in "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "OMP_THREAD_LIMIT":
-    os.environ[_library] = "1"
+SETTINGS = {
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+    # CHOLMOD asks OpenMP for four threads whatever the machine, and only the limit overrides that.
+    "OMP_THREAD_LIMIT": "1",
+    "PHYLOGBP_COMPILE": "always",
+}
+os.environ.update(SETTINGS)

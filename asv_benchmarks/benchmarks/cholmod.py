@@ -2,21 +2,22 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from time import perf_counter
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
-from joblib import cpu_count
 
 from baselines import NotApplicable
-from baselines.cholmod import choose_binding, scikit_sparse
+from baselines.cholmod import BINDINGS, choose_binding, scikit_sparse
 from baselines.sparse import Sparse
 
 from .datasets import Case, Unavailable
-from .timing import Job, race
+from .timing import CORES, Job, race
 
 _ORDERINGS = "amd", "metis", "nesdis"
-_THREADS = sorted({1, cpu_count()})
+_THREADS = sorted({1, CORES})
 
 
 class Cholmod:
@@ -28,11 +29,7 @@ class Cholmod:
     """
 
     def __init__(self, case: Case) -> None:
-        try:
-            binding = choose_binding("scikit-sparse")
-        except NotApplicable as error:
-            raise Unavailable(f"{error}: run make cholmod") from None
-        self.baseline = Sparse(*case.plain(), binding=binding)
+        self.baseline = Sparse(*case.plain(), binding=_binding())
         start = perf_counter()
         self.loglik = self.baseline(case.model.to_dict())
         self._first = perf_counter() - start
@@ -80,6 +77,30 @@ class Cholmod:
                 raise AssertionError(f"CHOLMOD ({mode}, {ordering}) gave another log-determinant")
 
         return run
+
+
+def from_scratch(case: Case) -> dict[str, Job]:
+    """One value with its assembly and analysis, in the modes that suit a large, tangled network."""
+    binding = _binding()
+    edges, columns = case.plain()
+    params = case.model.to_dict()
+
+    def run(ordering: str) -> float:
+        chosen = partial(scikit_sparse, mode="supernodal", ordering=ordering)
+        with patch.dict(BINDINGS, {binding: chosen}):
+            return Sparse(edges, columns, binding=binding)(params)
+
+    return {
+        _name("supernodal", ordering, CORES): Job(partial(run, ordering), threads=CORES)
+        for ordering in _ORDERINGS
+    }
+
+
+def _binding() -> str:
+    try:
+        return choose_binding("scikit-sparse")
+    except NotApplicable as error:
+        raise Unavailable(f"{error}: run make cholmod") from None
 
 
 def _name(mode: str, ordering: str, threads: int) -> str:

@@ -23,12 +23,31 @@ class Unavailable(NotImplementedError):
 
 @lru_cache(maxsize=1)
 def network(name: str) -> gbp.Network:
-    """``muller``, ``tree-TIPS``, ``level3-TIPS-HYBRIDS`` or ``arg-TIPS-HYBRIDS``."""
+    """The network with this name.
+
+    It is ``muller``; a tree, star or caterpillar: ``tree-TIPS``; or
+    a level3 or arg: ``arg-TIPS-HYBRIDS``.
+    """
     if name == "muller":
         return _muller()
     kind, *sizes = name.split("-")
-    make = {"tree": gbp.random_tree, "level3": gbp.random_network, "arg": gbp.random_arg}[kind]
-    return make(*map(int, sizes))
+    makers = {
+        "tree": gbp.random_tree,
+        "star": _star,
+        "caterpillar": _caterpillar,
+        "level3": gbp.random_network,
+        "arg": gbp.random_arg,
+    }
+    return makers[kind](*map(int, sizes))
+
+
+def _star(tips: int) -> gbp.Network:
+    return gbp.parse_network(f"({','.join(f't{i}:1' for i in range(tips))});")
+
+
+def _caterpillar(tips: int) -> gbp.Network:
+    spine = "".join(f":0.1,t{i}:1)" for i in range(1, tips))
+    return gbp.parse_network(f"{'(' * (tips - 1)}t0{spine};")
 
 
 def _muller() -> gbp.Network:

@@ -3,14 +3,24 @@
 import gc
 import itertools
 import json
+import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from time import perf_counter
 from typing import Any
+from unittest.mock import patch
 
+from joblib import cpu_count
 from threadpoolctl import threadpool_limits
+
+import gbp
+
+from . import SETTINGS
+
+CORES = cpu_count()
 
 _BATCH_SECONDS = 0.01
 
@@ -26,7 +36,7 @@ print(json.dumps([seconds, peak * (1 if sys.platform == "darwin" else 1024), out
 
 @dataclass(frozen=True)
 class Job:
-    """A function to time, with so many BLAS threads.
+    """A function to time, with so many threads: those of BLAS, and those of the exact pass.
 
     If there are `arguments`, each call takes the next. They are made before the clock starts.
     """
@@ -39,7 +49,10 @@ class Job:
         """The mean time of so many calls."""
         if self.threads == 1:
             return self._seconds(calls)
-        with threadpool_limits(self.threads, "blas"):
+        import scipy.linalg  # noqa: F401 (its BLAS can be given threads only once it is loaded)
+
+        own = patch.dict(os.environ, PHYLOGBP_THREADS=str(self.threads))
+        with own, threadpool_limits(self.threads, "blas"):
             return self._seconds(calls)
 
     def _seconds(self, calls: int) -> float:
@@ -68,8 +81,14 @@ def race(jobs: Mapping[str, Job], seconds: float, rounds: int = 3) -> dict[str, 
     return best
 
 
-def run_python(*arguments: object) -> tuple[float, int, str]:
-    """The seconds, the peak bytes and the output of a new interpreter."""
-    command = [sys.executable, "-c", _LAUNCHER, *map(str, arguments)]
-    seconds, peak, output = json.loads(subprocess.check_output(command))
-    return seconds, peak, output
+def run_python(*arguments: object, **variables: str) -> tuple[float, int, str]:
+    """The seconds, the peak bytes and the output of a new interpreter, as a user would start it.
+
+    It has these environment `variables`, and none of those that the benchmarks set.
+    """
+    inherited = {name: value for name, value in os.environ.items() if name not in SETTINGS}
+    command = [sys.executable, "-c", _LAUNCHER, "-P", *map(str, arguments)]
+    checkout = {"PYTHONPATH": str(Path(gbp.__file__).parents[1])}
+    output = subprocess.check_output(command, env=inherited | checkout | variables)
+    seconds, peak, printed = json.loads(output)
+    return seconds, peak, printed
