@@ -88,6 +88,10 @@ def scatter(array: Floats, rows: Index, j: int, pack: Pack) -> None:
     array[rows, j] = pack
 
 
+def prefetch(array: Floats, rows: Index, j: int) -> None:
+    """Ask the processor to bring entry j of each lane's row into its cache. Nothing changes."""
+
+
 def where(mask: Mask, chosen: Pack, other: Pack) -> Pack:
     """`chosen` in the lanes of the mask, and `other` in the rest."""
     return np.where(mask, chosen, other)

@@ -74,8 +74,10 @@ def _compiles(function: Any, result: Any, *wanted: Any) -> Callable[[Emit], Emit
 
         @lower_builtin(function, *wanted)
         def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            # The kernel's other loops are short: this keeps LLVM from vectorising them.
+            # The kernel's other loops are short: this keeps LLVM from vectorising them,
+            # and from unrolling them, which would also take longer to compile.
             builder.function.attributes.add("noimplicitfloat")
+            builder.function.attributes.add("optsize")
             if wanted[0] is ARRAY:
                 array = _Array(context, builder, signature.args[0], arguments[0])
                 arguments = (array, *arguments[1:])
@@ -202,3 +204,13 @@ def _scatter(builder: Any, array: _Array, rows: Any, j: Any, pack: Any) -> None:
     for lane in range(LANES):
         address = array.number(array.position(builder.extract_value(rows, lane), j))
         builder.store(builder.extract_element(pack, _LANE(lane)), address)
+
+
+@_compiles(lanes.prefetch, types.none, ARRAY, INDEX, INT)
+def _prefetch(builder: Any, array: _Array, rows: Any, j: Any) -> None:
+    for lane in range(LANES):
+        address = array.number(array.position(builder.extract_value(rows, lane), j))
+        address = builder.bitcast(address, cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _LANE, _LANE, _LANE])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _LANE(0), _LANE(3), _LANE(1)])  # read, keep near, data

@@ -4,6 +4,7 @@ How work is split into tasks never depends on the number of threads, so neither 
 """
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -27,6 +28,8 @@ USUAL_VARIABLES = (
 
 MOST_TASKS = 8
 """The most tasks into which a computation is split, and so the most threads that it uses."""
+
+_FEW_OPERATIONS = 1e9
 
 _limit: ContextVar[int] = ContextVar("limit", default=MOST_TASKS)
 
@@ -92,6 +95,45 @@ def run_all(function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[R
     for future in started:
         future.result()
     return results
+
+
+class _Blas:
+    """The count of BLAS's threads belongs to the process, so the last call to leave restores it."""
+
+    lock = threading.Lock()
+    callers = 0
+    limiter: Any = None
+
+
+@contextmanager
+def blas_threads(operations: float) -> Iterator[None]:
+    """Give SciPy's BLAS no more threads than `thread_count`, and one if there are few operations.
+
+    Its threads wait for each other by spinning, so on a busy machine each of many small calls
+    could take milliseconds.
+    """
+    with _Blas.lock:
+        if not _Blas.callers:
+            libraries = _blas_libraries()
+            allowed = max((library["num_threads"] for library in libraries.info()), default=1)
+            count = min(allowed, thread_count()) if operations > _FEW_OPERATIONS else 1
+            _Blas.limiter = libraries.limit(limits=count) if count < allowed else None
+        _Blas.callers += 1
+    try:
+        yield
+    finally:
+        with _Blas.lock:
+            _Blas.callers -= 1
+            if not _Blas.callers and _Blas.limiter:
+                _Blas.limiter.restore_original_limits()
+
+
+@cache
+def _blas_libraries() -> Any:
+    import scipy.linalg  # noqa: F401 (its BLAS is found only once it is loaded)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
 
 
 @cache

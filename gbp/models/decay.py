@@ -32,8 +32,9 @@ def scalar_steps(alpha: Floats, sigma: Floats, length: Floats) -> tuple[Steps, S
 
     def pullback(d: Steps) -> Params:
         d_q, d_drive, d_V = (array.ravel() for array in d)
-        d_alpha = (d_drive - d_q) @ (length * q) - 2 * rate * (d_V @ growth_slope(-2 * a, length))
-        return {"sigma": np.array([[d_V @ V / rate]]), "alpha": np.array([[d_alpha]])}
+        slope = growth_slope(-2 * a, length)
+        d_alpha, d_rate = _pull_back_scalar(rate, length, q, V, slope, d_q, d_drive, d_V)
+        return {"sigma": np.array([[d_rate]]), "alpha": np.array([[d_alpha]])}
 
     return Steps(*steps[:, :, None, None]), pullback
 
@@ -47,6 +48,26 @@ def _finish_scalar(
         drive[e] = -drive[e]
         span = drive[e] / a if abs(drive[e]) > 1e-17 else length[e]
         V[e] = rate * span * (1 + q[e]) / 2
+
+
+@lean_kernel
+def _pull_back_scalar(
+    rate: float,
+    length: Floats,
+    q: Floats,
+    V: Floats,
+    slope: Floats,
+    d_q: Floats,
+    d_drive: Floats,
+    d_V: Floats,
+) -> tuple[float, float]:
+    """The derivatives for alpha and the rate. `slope` is that of V / rate in -2 alpha."""
+    d_alpha = 0.0
+    d_rate = 0.0
+    for e in range(len(length)):
+        d_alpha += (d_drive[e] - d_q[e]) * length[e] * q[e] - 2 * rate * d_V[e] * slope[e]
+        d_rate += d_V[e] * V[e]
+    return d_alpha, d_rate / rate
 
 
 def matrix_steps(alpha: Floats, sigma: Floats, length: Floats) -> tuple[Steps, StepsPullback]:

@@ -19,6 +19,7 @@ from gbp.propagation.exact.cliques import inversion
 from gbp.propagation.exact.cliques.fronts import FrontPlan, Inbox
 from gbp.propagation.exact.memory import require_numbers
 from gbp.propagation.exact.rows import DONE, LOG_ROOT_2PI, Term
+from gbp.threads import blas_threads
 
 _EPSILON = float(np.finfo(float).eps)
 
@@ -40,9 +41,9 @@ class CholeskyPass:
         self._factors: list[tuple[Floats, Floats]] = []
         self.rounding = math.inf
         diagonal = np.zeros(len(plan.variable))
-        if not self._factorise(diagonal):
-            return
-        with np.errstate(all="ignore"):
+        with blas_threads(plan.operations), np.errstate(all="ignore"):
+            if not self._factorise(diagonal):
+                return
             x = self._substitute()
             # A probe has the covariance inv(K), so this estimates eps sum(K_jj inv(K)_jj).
             rounding = _EPSILON * float(
@@ -102,7 +103,8 @@ class CholeskyPass:
         plan = self._plan
         require_numbers(2 * plan.size, "the marginals", self._k)
         means[plan.variable] = self._mode
-        blocks = inversion.selected_inverse(plan, self._factors, covariances)
+        with blas_threads(plan.operations):
+            blocks = inversion.selected_inverse(plan, self._factors, covariances)
         inversion.write_roots(plan, blocks, roots)
 
     def gradient(self, weights: Floats, adjoints: Floats, means: Floats, out: Factors) -> None:
@@ -110,7 +112,8 @@ class CholeskyPass:
         plan = self._plan
         require_numbers(2 * plan.size, "the gradient", self._k)
         means[plan.variable] = self._mode @ weights
-        blocks = inversion.selected_inverse(plan, self._factors, out.V[:0])
+        with blas_threads(plan.operations):
+            blocks = inversion.selected_inverse(plan, self._factors, out.V[:0])
         misfits = self.term.residuals @ weights
         inversion.write_adjoints(plan, blocks, self._messages, self._columns, misfits, adjoints)
 

@@ -58,6 +58,7 @@ class FrontPlan:
         variable: each variable's ``node * p + trait``, by its number.
         inbox: where the messages go. `received` lists them, and `widest` is their largest size.
         size: about the most numbers that a pass holds.
+        operations: about how many LAPACK makes in a pass.
         probes: (variables, 4) random signs, with which a pass estimates its rounding error.
     """
 
@@ -112,6 +113,7 @@ class FrontPlan:
             if layout.parent[c] >= 0:
                 senders[front[layout.parent[c]]].append(f)
         self.size = _most_held(self.fronts)
+        self.operations = sum(map(_operations, self.fronts))
         self.probes = np.random.default_rng(0).choice([-1.0, 1.0], (len(self.variable), _PROBES))
 
 
@@ -133,6 +135,11 @@ def _amalgamate(parent: list[int], own: list[int], sepset: list[int]) -> list[in
     for c in reversed(range(len(last))):
         last[c] = last[last[c]]
     return last
+
+
+def _operations(front: Front) -> float:
+    s = len(front.sepset)
+    return ((front.own.stop - front.own.start + s) ** 3 - s**3) / 3
 
 
 def _most_held(fronts: list[Front]) -> int:

@@ -132,15 +132,18 @@ def _whiten(rows: Floats, p: int, columns: int) -> None:
 
 
 @inlined
-def _load_factor(inputs: Inputs, steps: Ints, p: int, columns: int, step: Step) -> None:
+def _load_factor(inputs: Inputs, steps: Ints, has_leaves: bool, columns: int, step: Step) -> None:
     """Write the independent rows of ``x_v - q x_parent - omega`` to the first p of `step.rows`."""
     rows = step.rows
+    p = len(step.whitening)
     a = 1 + columns
     nodes = lanes.index(steps, schedule.NODE)
     for i in range(p):
         for k in range(columns):
-            at = i * columns + k
-            put(rows, i, 1 + k, gather(inputs.omega, nodes, at) - gather(inputs.values, nodes, at))
+            b = gather(inputs.omega, nodes, i * columns + k)
+            if has_leaves:
+                b = b - gather(inputs.values, nodes, i * columns + k)
+            put(rows, i, 1 + k, b)
         for k in range(p):
             put(rows, i, a + k, 1.0 if k == i else 0.0)
         for k in range(i + 1):
@@ -156,7 +159,7 @@ def _load_factor(inputs: Inputs, steps: Ints, p: int, columns: int, step: Step) 
             put(rows, i, a + p + k, -q)
     _whiten(rows, p, columns)
     for k in range(p):
-        latent = gather(inputs.latent, nodes, k)
+        latent = gather(inputs.latent, nodes, k) if has_leaves else lanes.full(1.0)
         for i in range(p):
             put(step.whitening, i, k, get(rows, i, a + k))
             put(rows, i, a + k, latent * get(rows, i, a + k))
@@ -245,7 +248,7 @@ def take_step(inputs: Inputs, messages: Floats, steps: Ints, kind: Ints, step: S
         slots = lanes.index(steps, schedule.FIRST + turn)
         _load(messages, slots, p, columns, step.rows if turn else step.pivots, turn * p)
     if has_factor(inputs, steps, kind):
-        _load_factor(inputs, steps, p, columns, step)
+        _load_factor(inputs, steps, kind[schedule.INPUTS] == 0, columns, step)
     first = 0 if kind[schedule.INPUTS] == 2 else p
     last = 2 * p if has_factor(inputs, steps, kind) else p
     for turn in range(first, last):  # the second message's rows, and then the factor's
@@ -260,6 +263,32 @@ def take_step(inputs: Inputs, messages: Floats, steps: Ints, kind: Ints, step: S
                     if step.pivots[j, 0, lane] < 0 and inputs.latent[node, j]:
                         return node * p + j  # type: ignore[no-any-return]
     return DONE
+
+
+@inlined
+def prefetch_rows(array: Floats, rows: Index) -> None:
+    """Ask for each lane's row. A cache line holds as many numbers as a pack."""
+    for j in range(0, array.shape[1], LANES):
+        lanes.prefetch(array, rows, j)
+    lanes.prefetch(array, rows, array.shape[1] - 1)
+
+
+@lean_kernel
+def prefetch_inputs(inputs: Inputs, messages: Floats, batches: Batches, batch: int) -> None:
+    """Ask for what a batch will read, if there is such a batch: its nodes lie far apart."""
+    if not 0 <= batch < len(batches.kinds) or batches.kinds[batch, schedule.WIDTH] == 1:
+        return
+    steps = batches.steps[batch]
+    nodes = lanes.index(steps, schedule.NODE)
+    if batches.kinds[batch, schedule.CROSSES]:
+        prefetch_rows(inputs.omega, nodes)
+        prefetch_rows(inputs.V, nodes)
+        prefetch_rows(inputs.q, lanes.index(steps, schedule.EDGE))
+    if batches.kinds[batch, schedule.INPUTS] == 0:
+        prefetch_rows(inputs.values, nodes)
+        prefetch_rows(inputs.latent, nodes)
+    for turn in range(batches.kinds[batch, schedule.INPUTS]):
+        prefetch_rows(messages, lanes.index(steps, schedule.FIRST + turn))
 
 
 @inlined
@@ -286,12 +315,14 @@ def collect(
     for batch in range(len(batches.kinds)):
         steps = batches.steps[batch]
         kind = batches.kinds[batch]
+        slots = lanes.index(steps, schedule.OUTPUT)
+        prefetch_rows(messages, slots)
+        prefetch_inputs(inputs, messages, batches, batch + 1)
         put(step.jacobian, 0, 0, 1.0)
         put(step.logarithm, 0, 0, 0.0)
         status = take_step(inputs, messages, steps, kind, step)
         if status != DONE:
             return status, 0, 0.0
-        slots = lanes.index(steps, schedule.OUTPUT)
         first = p * kind[schedule.CROSSES]
         for i in range(p):
             for k in range(a):

@@ -8,7 +8,7 @@ from gbp.arrays import Floats, Ints
 from gbp.jit import inlined, lean_kernel
 from gbp.lanes import Index, Pack, gather, get, put, scatter, some, where
 from gbp.propagation.exact.trees import schedule
-from gbp.propagation.exact.trees.ascent import Inputs, Step, has_factor, take_step
+from gbp.propagation.exact.trees.ascent import Inputs, Step, has_factor, prefetch_inputs, take_step
 from gbp.propagation.exact.trees.schedule import Batches
 
 
@@ -94,6 +94,7 @@ def spread_moments(
         steps = batches.steps[batch]
         if not batches.kinds[batch, schedule.CROSSES]:
             continue
+        prefetch_inputs(inputs, messages, batches, batch - 1)
         take_step(inputs, messages, steps, batches.kinds[batch], step)
         _spread_means(step, steps, identity, means, x)
         nodes = lanes.index(steps, schedule.NODE)
@@ -219,6 +220,7 @@ def differentiate(
     for batch in range(len(batches.kinds) - 1, -1, -1):
         steps = batches.steps[batch]
         kind = batches.kinds[batch]
+        prefetch_inputs(inputs, messages, batches, batch - 1)
         take_step(inputs, messages, steps, kind, step)
         for i in range(4 * p):
             for k in range(d + 5 * p):
