@@ -18,6 +18,9 @@ from gbp.models.base import Params
 from gbp.models.growth import growth_slope
 from gbp.models.steps import Steps, StepsPullback
 
+# The series of (exp(x) - 1) / x, last term first. For |x| <= 1/2 it leaves out less than 2e-18.
+_EXPREL = np.array([1 / math.factorial(n) for n in range(15, 0, -1)])
+
 
 def scalar_steps(alpha: Floats, sigma: Floats, length: Floats) -> tuple[Steps, StepsPullback]:
     """The steps of one trait, in closed form."""
@@ -25,10 +28,7 @@ def scalar_steps(alpha: Floats, sigma: Floats, length: Floats) -> tuple[Steps, S
     rate = sigma.item()
     steps = np.empty((3, len(length)))
     q, drive, V = steps
-    np.multiply(length, -a, out=V)
-    np.exp(V, out=q)
-    np.expm1(V, out=drive)
-    _finish_scalar(a, rate, length, q, drive, V)
+    _write_scalar(a, rate, length, q, drive, V)
 
     def pullback(d: Steps) -> Params:
         d_q, d_drive, d_V = (array.ravel() for array in d)
@@ -36,18 +36,27 @@ def scalar_steps(alpha: Floats, sigma: Floats, length: Floats) -> tuple[Steps, S
         d_alpha, d_rate = _pull_back_scalar(rate, length, q, V, slope, d_q, d_drive, d_V)
         return {"sigma": np.array([[d_rate]]), "alpha": np.array([[d_alpha]])}
 
-    return Steps(*steps[:, :, None, None]), pullback
+    return Steps(*steps.reshape(3, -1, 1, 1)), pullback
 
 
 @lean_kernel
-def _finish_scalar(
+def _write_scalar(
     a: float, rate: float, length: Floats, q: Floats, drive: Floats, V: Floats
 ) -> None:
-    """Given q, and q - 1 in `drive`, write drive and V."""
+    """Write q, drive and V. The series vectorises, and is several times quicker than `expm1`."""
     for e in range(len(length)):
-        drive[e] = -drive[e]
-        span = drive[e] / a if abs(drive[e]) > 1e-17 else length[e]
-        V[e] = rate * span * (1 + q[e]) / 2
+        x = -a * length[e]
+        ratio = 0.0
+        for n in range(len(_EXPREL)):
+            ratio = ratio * x + _EXPREL[n]
+        drive[e] = -x * ratio
+        q[e] = 1 - drive[e]
+        V[e] = rate * (length[e] * ratio) * (1 + q[e]) / 2
+    for e in range(len(length)):
+        if abs(a * length[e]) > 0.5:
+            q[e] = math.exp(-a * length[e])
+            drive[e] = 1 - q[e]
+            V[e] = rate * (drive[e] / a) * (1 + q[e]) / 2
 
 
 @lean_kernel

@@ -24,7 +24,8 @@ class Energy(NamedTuple):
     @property
     def value(self) -> float:
         """The value, if there is one column."""
-        return self.constant - float(np.vdot(self.residuals, self.residuals)) / 2
+        # np.vdot would wake the threads of BLAS, which then spin beside those of the next pass.
+        return self.constant - float(np.einsum("rc,rc->", self.residuals, self.residuals)) / 2
 
 
 @dataclass(frozen=True)

@@ -107,7 +107,7 @@ def test_the_probes_estimate_the_rounding_error(small_fronts):
 
 @pytest.mark.parametrize(
     ("tips", "params"),
-    [(600, {"model": "ou", "sigma": 1.0, "mu": 0.0, "alpha": 0.1, "theta": 1.0}), (200, WEAK_OU)],
+    [(600, {"model": "ou", "sigma": 1.0, "mu": 0.0, "alpha": 0.1, "theta": 1.0}), (255, WEAK_OU)],
     ids=["one trait, dissected", "two traits, min-fill"],
 )
 def test_large_cliques_agree_with_cholmod(tips, params):

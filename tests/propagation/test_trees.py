@@ -98,3 +98,11 @@ def test_singular_data_and_an_improper_root_are_named(p):
     factors.q[:, :, -1] *= (ordinary.parent > 0)[:, None]
     with pytest.raises(gbp.InputError, match=f"say nothing of {families.traits[-1]} at r, so"):
         exact_pass(families).solve(factors._replace(flat_root=True), values)
+
+
+def test_the_spine_of_a_long_caterpillar_is_left_to_the_cliques():
+    rng = np.random.default_rng(0)
+    families, *inputs = hard_problem(caterpillar(150), 2, False, rng)
+    engine = exact_pass(families)
+    assert len(engine.cliques.core) == 149
+    assert_same_solution(engine.solve(*inputs), only_cliques(families).solve(*inputs), np.eye(3))

@@ -9,6 +9,7 @@ from gbp.errors import InputError, listing
 from gbp.models.factors import Factors, Families
 from gbp.propagation.exact.cliques import traversal
 from gbp.propagation.exact.cliques.plan import CliquePlan
+from gbp.propagation.exact.memory import reuse_freed_memory
 from gbp.propagation.exact.rows import DONE, SINGULAR, Term
 from gbp.propagation.exact.trees import find_attachments, hanging_nodes, plan_trees
 from gbp.propagation.solution import Solution
@@ -58,6 +59,7 @@ class ExactPass:
     ) -> None:
         self.families = families
         self.keep = keep
+        reuse_freed_memory()
         hanging = hanging_nodes(families)
         if order is not None or np.count_nonzero(hanging) < _FEWEST_HANGING * len(hanging):
             hanging[:] = False

@@ -13,8 +13,8 @@ from gbp.arrays import Ints, group, owners, pointers
 from gbp.propagation.exact.cliques.layout import Layout
 
 # What one message costs, in LAPACK's operations: for each entry of its matrix, and for the calls.
-_ENTRY_COST = 30
-_CALL_COST = 1_000_000
+_ENTRY_COST = 20
+_CALL_COST = 300_000
 
 _PROBES = 4
 

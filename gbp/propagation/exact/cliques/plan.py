@@ -20,7 +20,7 @@ from gbp.threads import task_count
 FRONT = 48
 """LAPACK eliminates a clique of this many variables, and those to which it sends."""
 
-WORTHWHILE = 96
+WORTHWHILE = 160
 """That pays only if some clique has this many."""
 
 ROUNDING = 1e-13

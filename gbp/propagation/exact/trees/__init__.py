@@ -17,6 +17,12 @@ from gbp.propagation.exact.rows import Term
 from gbp.propagation.exact.trees.batches import BatchedTrees
 from gbp.propagation.exact.trees.pruning import PrunedTrees
 
+# A batch takes as long however few nodes it has. So if more than _LONG levels each have fewer than
+# _NARROW nodes, as in a caterpillar, those levels are left to the cliques.
+_NARROW = 3
+_LONG = 100
+_IN_CORE = 2**62
+
 
 class TreePass(Protocol):
     """One pass up the hanging trees. `rows` gives the formats of messages, roots and adjoints."""
@@ -48,9 +54,15 @@ class HangingTrees(Protocol):
 
 
 def hanging_nodes(families: Families) -> Bools:
-    """(N,) whether each node hangs."""
-    hanging = np.empty(len(families.observed), dtype=bool)
-    _find_hanging(families.parent_ptr, families.parent, hanging)
+    """(N,) whether each node hangs. With several traits, a long and narrow spine does not."""
+    n, p = families.observed.shape
+    height = np.empty(n, dtype=np.int64)
+    _find_heights(families.parent_ptr, families.parent, height)
+    hanging = height != _IN_CORE
+    if p > 1:
+        narrow = np.flatnonzero(np.bincount(height[hanging]) < _NARROW)
+        if len(narrow) > _LONG:
+            hanging &= height < narrow[0]
     return hanging
 
 
@@ -70,10 +82,10 @@ def plan_trees(families: Families, hanging: Bools, attachments: Ints) -> Hanging
 
 
 @lean_kernel
-def _find_hanging(parent_ptr: Ints, parent: Ints, hanging: Bools) -> None:
-    for v in range(len(hanging)):
-        hanging[v] = parent_ptr[v + 1] - parent_ptr[v] <= 1
-    for v in range(len(hanging) - 1, 0, -1):
-        if not hanging[v]:
-            for e in range(parent_ptr[v], parent_ptr[v + 1]):
-                hanging[parent[e]] = False
+def _find_heights(parent_ptr: Ints, parent: Ints, height: Ints) -> None:
+    """Write each hanging node's most edges to a leaf, and _IN_CORE for the others."""
+    for v in range(len(height)):
+        height[v] = 0 if parent_ptr[v + 1] - parent_ptr[v] <= 1 else _IN_CORE
+    for v in range(len(height) - 1, 0, -1):
+        for e in range(parent_ptr[v], parent_ptr[v + 1]):
+            height[parent[e]] = max(height[parent[e]], min(height[v] + 1, _IN_CORE))

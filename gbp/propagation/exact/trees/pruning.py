@@ -97,21 +97,23 @@ def _prune(
     count = 0
     product = 1.0
     logarithm = 0.0
-    for v in range(n - 1, -1, -1):
+    for node in range(n - 1, -1, -1):
+        v = np.uint64(node)  # an unsigned index is not tested for a sign
         if not hanging[v]:
             continue
-        is_flat = v == 0 and flat_root
+        is_flat = node == 0 and flat_root
         if rows[v, 0] < 0:
             if is_flat or not V[v, 0, 0] <= NEGLIGIBLE:
-                return v, 0, 0.0
+                return node, 0, 0.0
             continue
         if observed[v, 0]:
             for k in range(columns):
                 rows[v, 1 + k] = values[v, 0, k]
         if is_flat:
             continue
-        u = parent[parent_ptr[v]] if v else n
-        x = q[parent_ptr[v], 0, 0] if v else 0.0
+        edge = np.uint64(parent_ptr[v])
+        u = np.uint64(parent[edge] if node else n)
+        x = q[edge, 0, 0] if node else 0.0
         s = rows[v, 0] + V[v, 0, 0]  # the row is now x x_u = b - omega + noise
         d = rows[u, 0]
         if d >= 0:
