@@ -56,7 +56,7 @@ def _value(name: str) -> Row:
 
 
 def _states(name: str) -> Row:
-    measure = partial(measures.scratch, name, partial(gbp.ancestral, flat_root=False), 3)
+    measure = partial(measures.scratch, name, partial(gbp.ancestral, flat_root=True), 3)
     return Row(f"From scratch: states with variances, {NETWORKS[name]}", measure, "at most 3")
 
 

@@ -40,7 +40,7 @@ SECONDS_PER_NUMBER = 3e-6
 
 # No fastmath: the order of operations is part of the numerics. NumPy's error model leaves
 # divisions unchecked, which lets loops vectorise; kernels test their own divisors.
-_OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 
 
 class _Process:

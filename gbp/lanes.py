@@ -99,7 +99,7 @@ def where(mask: Mask, chosen: Pack, other: Pack) -> Pack:
 
 def some(mask: Mask) -> bool:
     """Whether the mask has any lane."""
-    return np.count_nonzero(mask) > 0
+    return bool(np.count_nonzero(mask))
 
 
 def sqrt(pack: Pack) -> Pack:

@@ -12,6 +12,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
+from gbp.errors import InputError
+
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
@@ -37,6 +39,8 @@ _limit: ContextVar[int] = ContextVar("limit", default=MOST_TASKS)
 def thread_count() -> int:
     """The threads that this call may use: the least that `limit`, CPUs and environment allow."""
     own = _settings([THREADS_VARIABLE])
+    if not own and (text := os.environ.get(THREADS_VARIABLE)):
+        raise InputError(f"{THREADS_VARIABLE} is {text!r}, expected a whole number above zero")
     return min(_limit.get(), _cpu_count(), *(own or _settings(USUAL_VARIABLES)))
 
 

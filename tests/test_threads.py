@@ -44,6 +44,31 @@ def test_the_environment_and_the_affinity_bound_the_threads(
     assert threads.thread_count() == expected
 
 
+def test_a_count_of_our_own_that_is_no_count_is_refused(monkeypatch):
+    monkeypatch.setenv(threads.THREADS_VARIABLE, "all")
+    with pytest.raises(gbp.InputError, match="PHYLOGBP_THREADS is 'all', expected"):
+        threads.thread_count()
+
+
+@pytest.mark.parametrize(
+    ("operations", "limit", "expected"), [(1e6, 4, 1), (1e12, 1, 1), (1e12, 4, 2)]
+)
+def test_blas_gets_threads_only_where_they_pay(operations, limit, expected, four_cpus):
+    libraries = threads._blas_libraries()
+
+    def counts():
+        return {library["num_threads"] for library in libraries.info()}
+
+    with libraries.limit(limits=2):
+        if counts() != {2}:
+            pytest.skip("this BLAS has no threads")
+        with threads.limit(limit), threads.blas_threads(operations):
+            with threads.blas_threads(operations):
+                pass
+            assert counts() == {expected}
+        assert counts() == {2}
+
+
 def test_a_limit_only_lowers_the_count_and_a_worker_has_one_thread(four_cpus):
     with threads.limit(2), threads.limit(3), threads.limit(None):
         assert threads.thread_count() == 2

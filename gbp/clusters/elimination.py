@@ -145,7 +145,8 @@ def _plainly_wider(scopes: Scopes, n: int, limit: int) -> bool:
 
 def _peel(scopes: Scopes, n: int) -> tuple[Ints, Ints, Scopes]:
     """The nodes that go as leaves, in order; the others; and the scopes among those others."""
-    order, degree = np.empty(n, dtype=np.int64), np.zeros(n, dtype=np.int64)
+    order = np.empty(n, dtype=np.int64)
+    degree = np.zeros(n, dtype=np.int64)
     peeled = greedy.peel(scopes.ptr, scopes.nodes, degree, np.zeros_like(degree), order)
     core = np.flatnonzero(degree != greedy.GONE)
     if len(core) == 0:

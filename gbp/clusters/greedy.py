@@ -79,16 +79,22 @@ def _sift(node: Ints, heap: Ints, size: int, i: int, key: int, v: int) -> None:
     """Put (key, v) into the heap, starting from the vacant place i."""
     while i > 0 and heap[(i - 1) >> 1, 0] > key:
         j = (i - 1) >> 1
-        heap[i, 0], heap[i, 1], node[heap[j, 1], SLOT] = heap[j, 0], heap[j, 1], i
+        heap[i, 0] = heap[j, 0]
+        heap[i, 1] = heap[j, 1]
+        node[heap[j, 1], SLOT] = i
         i = j
     while 2 * i + 1 < size:
         j = 2 * i + 1
         j += j + 1 < size and heap[j + 1, 0] < heap[j, 0]
         if heap[j, 0] >= key:
             break
-        heap[i, 0], heap[i, 1], node[heap[j, 1], SLOT] = heap[j, 0], heap[j, 1], i
+        heap[i, 0] = heap[j, 0]
+        heap[i, 1] = heap[j, 1]
+        node[heap[j, 1], SLOT] = i
         i = j
-    heap[i, 0], heap[i, 1], node[v, SLOT] = key, v, i
+    heap[i, 0] = key
+    heap[i, 1] = v
+    node[v, SLOT] = i
 
 
 @lean_kernel
@@ -117,15 +123,26 @@ def eliminate_sparse(
     `node` (n, 8) and `table` (a power of two) start at zero; `heap` (n, 2), `stale` (n,) and
     `pool` are scratch. Returns why it stopped and the number of nodes eliminated.
     """
-    n, n_scopes = len(order), len(ptr) - 1
-    n_stale, n_heap, n_edges, used, work, marked = n, 0, 0, 0, 0, -1
+    n = len(order)
+    n_scopes = len(ptr) - 1
+    n_stale = n
+    n_heap = 0
+    n_edges = 0
+    used = 0
+    work = 0
+    marked = -1
     for v in range(n):
-        node[v, SLOT], node[v, STALE], node[v, MARK], stale[v] = -1, 1, -1, v
+        node[v, SLOT] = -1
+        node[v, STALE] = 1
+        node[v, MARK] = -1
+        stale[v] = v
 
     # Each step joins some nodes into a clique: first the scopes, then the neighbourhoods.
     for step in range(-n_scopes, n):
         if step < 0:
-            members, first, last = nodes, ptr[n_scopes + step], ptr[n_scopes + step + 1]
+            members = nodes
+            first = ptr[n_scopes + step]
+            last = ptr[n_scopes + step + 1]
         else:
             for i in range(n_stale):
                 u = stale[i]
@@ -137,23 +154,28 @@ def eliminate_sparse(
                 node[u, STALE] = 0
                 _sift(node, heap, n_heap, node[u, SLOT], key, u)
             n_stale = 0
-            v, fill = heap[0, 1], heap[0, 0] >> TIE_BITS
+            v = heap[0, 1]
+            fill = heap[0, 0] >> TIE_BITS
             d = node[v, DEGREE]
             if d >= limit:
                 return OVER_LIMIT, step
             if d >= dense and work > patience:
                 return TOO_DENSE, step
-            order[step], sizes[step] = v, d + 1
+            order[step] = v
+            sizes[step] = d + 1
             n_heap -= 1
             _sift(node, heap, n_heap, node[v, SLOT], heap[n_heap, 0], heap[n_heap, 1])
             _tidy(node, pool, v)
             node[v, DEGREE] = GONE
-            members, first, last = pool, node[v, START], node[v, START] + d
+            members = pool
+            first = node[v, START]
+            last = node[v, START] + d
             for i in range(first, last):
                 u = pool[i]
                 node[u, DEGREE] -= 1
                 node[u, LINKS] -= d - 1
-                node[u, STALE], stale[n_stale] = 1, u
+                node[u, STALE] = 1
+                stale[n_stale] = u
                 n_stale += 1
             if fill == 0:
                 continue
@@ -191,7 +213,8 @@ def eliminate_sparse(
                         common += 1
                         node[c, LINKS] += 1
                         if not node[c, STALE]:
-                            node[c, STALE], stale[n_stale] = 1, c
+                            node[c, STALE] = 1
+                            stale[n_stale] = c
                             n_stale += 1
 
                 table[place] = (a << 32) + b if a < b else (b << 32) + a
@@ -241,21 +264,26 @@ def eliminate_dense(
     """
     n = len(order)
     for step in range(n):
-        v, least = 0, n + 1
+        v = 0
+        least = n + 1
         for u in range(n):
             if size[u] < least and not gone[u]:
-                v, least = u, size[u]
+                v = u
+                least = size[u]
         if least > limit:
             return False
         if least == n - step:  # all that remains is one clique
             for u in range(n):
                 if not gone[u]:
-                    order[n - least], sizes[n - least] = u, least
+                    order[n - least] = u
+                    sizes[n - least] = least
                     least -= 1
             break
         # A member of the last clique with no neighbour outside it adds no edge.
         fills = not (step > 0 and least < sizes[step - 1] and _has(rows[order[step - 1]], v))
-        order[step], sizes[step], gone[v] = v, least, True
+        order[step] = v
+        sizes[step] = least
+        gone[v] = True
         clique = rows[v]
         for u in range(n):
             if _has(clique, u) and not gone[u]:

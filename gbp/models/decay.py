@@ -86,7 +86,8 @@ def matrix_steps(alpha: Floats, sigma: Floats, length: Floats) -> tuple[Steps, S
     units = np.sqrt(sigma.diagonal())
     norm = min(_norm(alpha), _norm(alpha * units / units[:, None]))
     longest = float(length.max(initial=0.0))
-    if not math.isfinite(norm * longest / doubling.REACH):
+    reach = longest * (norm / doubling.REACH)
+    if not math.isfinite(reach):
         raise InputError("alpha times the longest edge is too large to represent")
     time = 1 / max(norm, 1 / longest if longest > 1e-150 else 1.0)  # keeps every power in range
     a = alpha * time
@@ -104,13 +105,13 @@ def matrix_steps(alpha: Floats, sigma: Floats, length: Floats) -> tuple[Steps, S
     threads.run_all(forward, tasks)
 
     def pullback(d: Steps) -> Params:
-        d_steps = [np.ascontiguousarray(array).reshape(n, p * p) for array in d]
-        depth = max(math.frexp(longest * (norm / doubling.REACH))[1], 0) + 1
+        d_q, d_drive, d_V = (np.ascontiguousarray(array).reshape(n, p * p) for array in d)
+        depth = max(math.frexp(reach)[1], 0) + 1
 
         def backward(edges: Ints) -> Floats:
             shapes = (1, doubling.TERMS), (depth, 3 * p * p), (p, p), (4, p * p)
-            *scratch, d_terms = lanes.matrices(*shapes, (2 * p * p, doubling.TERMS))
-            doubling.pull_back(series, edges, *d_steps, *scratch, d_terms)
+            powers, path, dVq, d, d_terms = lanes.matrices(*shapes, (2 * p * p, doubling.TERMS))
+            doubling.pull_back(series, edges, d_q, d_drive, d_V, powers, path, dVq, d, d_terms)
             return d_terms.sum(axis=2)  # type: ignore[no-any-return]
 
         d_terms = np.sum(threads.run_all(backward, tasks), axis=0).T.copy().reshape(terms.shape)

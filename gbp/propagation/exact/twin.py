@@ -49,7 +49,9 @@ class Belief:
                 self.pivots[j] = Row((s * R + x * d * a) / t, (s * c + x * d * b) / t, d * s / t)
                 self.pivots[j].a[j] = 1.0
             cancelled = abs(a - x * R) < (CANCELLED if t > 0 else CANCELLED_EXACT) * abs(a)
-            a, b, s = np.where(cancelled, 0.0, a - x * R), b - x * c, t
+            a = np.where(cancelled, 0.0, a - x * R)
+            b = b - x * c
+            s = t
         if s == 0:
             raise InputError("the data are singular")
         self.log_scale -= (np.log(2 * np.pi * s) + b**2 / s) / 2
@@ -62,8 +64,10 @@ def factor_rows(families: Families, factors: Factors, values: Floats, v: int) ->
     A[:, v] = np.diag(~families.observed[v])
     for e in range(families.parent_ptr[v], families.parent_ptr[v + 1]):
         A[:, families.parent[e]] -= factors.q[e]
-    b, V = factors.omega[v, :, 0] - values[v, :, 0], factors.V[v].copy()
-    whole, rest = np.maximum(V.diagonal(), np.finfo(float).tiny), list(range(p))
+    b = factors.omega[v, :, 0] - values[v, :, 0]
+    V = factors.V[v].copy()
+    whole = np.maximum(V.diagonal(), np.finfo(float).tiny)
+    rest = list(range(p))
     while rest:
         rest.remove(i := max(rest, key=lambda i: V[i, i] / whole[i]))
         exact = V[i, i] <= p * CANCELLED * whole[i]
@@ -82,7 +86,8 @@ def collect(families: Families, plan: Layout, factors: Factors, values: Floats) 
             if v > 0 or not factors.flat_root:
                 for row in factor_rows(families, factors, values, v):
                     belief.absorb(row)
-        integrated, sepset = belief.variables[: plan.own[c]], belief.variables[plan.own[c] :]
+        integrated = belief.variables[: plan.own[c]]
+        sepset = belief.variables[plan.own[c] :]
         if any(j not in belief.pivots for j in integrated):
             raise InputError("the integral is infinite")
         if plan.parent[c] >= 0:  # a pivot row integrates to 1, so the rest is the message

@@ -51,7 +51,8 @@ def selected_inverse(
 
 def write_roots(plan: FrontPlan, blocks: Floats, roots: Floats) -> None:
     """From the `blocks` of `selected_inverse`, write the messages' `roots`."""
-    _write_roots(plan.inbox, plan.received, blocks, *np.empty((2, plan.widest)), roots)
+    scale, left = np.empty((2, plan.widest))
+    _write_roots(plan.inbox, plan.received, blocks, scale, left, roots)
 
 
 def write_adjoints(
@@ -63,7 +64,9 @@ def write_adjoints(
     ``lam = inv(sqrt(S)) z``, ``G = inv(S) A C`` and ``F F' = inv(S) - G A' inv(S)``.
     """
     m = plan.widest
-    scratch = np.empty(m, dtype=np.int64), *np.empty((2, m * m)), *np.empty((2, m))
+    W, F = np.empty((2, m * m))
+    precision, left = np.empty((2, m))
+    scratch = np.empty(m, dtype=np.int64), W, F, precision, left
     _write_adjoints(plan.inbox, plan.received, blocks, messages, columns, misfits, *scratch, out)
 
 

@@ -11,6 +11,7 @@ from gbp.propagation.exact.memory import require_numbers
 from gbp.propagation.exact.rows import ABSENT, DONE, Term, whitened_term
 from gbp.propagation.exact.trees import ascent, descent
 from gbp.propagation.exact.trees.schedule import EMPTY, Batches, schedule
+from gbp.propagation.exact.trees.step import Inputs, new_step
 
 
 class BatchedTrees:
@@ -19,7 +20,7 @@ class BatchedTrees:
     def __init__(self, families: Families, hanging: Bools, attachments: Ints) -> None:
         self.attachments = attachments
         self.schedule = schedule(families, hanging, attachments)
-        self.latent = 1.0 - families.observed
+        self.latent = np.where(families.observed, 0.0, 1.0)
         self.n_observed = int(np.count_nonzero(families.observed))
         require_numbers(3 * self.latent.size * self.latent.shape[1], "the exact pass")
 
@@ -37,7 +38,7 @@ class BatchedPass:
         self._columns = columns
         q, omega, V = map(_flattened, factors[:3])
         flat_root = bool(factors.flat_root)
-        self._inputs = ascent.Inputs(q, omega, V, flat_root, _flattened(values), plan.latent)
+        self._inputs = Inputs(q, omega, V, flat_root, _flattened(values), plan.latent)
         width = 1 + columns + p
         require_numbers(plan.schedule.n_slots * p * width, "the exact pass")
         self._messages = np.empty((plan.schedule.n_slots, p * width))
@@ -48,7 +49,7 @@ class BatchedPass:
             self.terms.append(self._collect(plan.schedule.top))
 
     def _collect(self, batches: Batches) -> Term:
-        step = ascent.new_step(self._p, self._columns, tape=False)
+        step = new_step(self._p, self._columns, tape=False)
         most = 2 * self._p * lanes.LANES * len(batches.kinds)
         residuals = np.empty((min(most, self._plan.n_observed), self._columns))
         status, count, log_jacobian = ascent.collect(
@@ -67,10 +68,10 @@ class BatchedPass:
         outputs = all_roots, _flattened(means), _flattened(covariances)
 
         def spread(batches: Batches) -> None:
-            step = ascent.new_step(p, columns, tape=False)
-            scratch = lanes.matrices((2 * p, columns), (2 * p, 2 * p))
+            step = new_step(p, columns, tape=False)
+            x, F = lanes.matrices((2 * p, columns), (2 * p, 2 * p))
             descent.spread_moments(
-                batches, self._inputs, self._messages, step, np.eye(columns), *scratch, *outputs
+                batches, self._inputs, self._messages, step, np.eye(columns), x, F, *outputs
             )
 
         self._descend(spread)
@@ -85,7 +86,7 @@ class BatchedPass:
         outputs = all_adjoints, _flattened(means), *map(_flattened, out[:3])
 
         def differentiate(batches: Batches) -> None:
-            step = ascent.new_step(p, self._columns, tape=True)
+            step = new_step(p, self._columns, tape=True)
             scratch = lanes.matrices((2 * p, d), (4 * p, d + 5 * p))
             descent.differentiate(
                 batches, self._inputs, self._messages, step, weights, *scratch, *outputs

@@ -8,8 +8,9 @@ from gbp.arrays import Floats, Ints
 from gbp.jit import inlined, lean_kernel
 from gbp.lanes import Index, Pack, gather, get, put, scatter, some, where
 from gbp.propagation.exact.trees import schedule
-from gbp.propagation.exact.trees.ascent import Inputs, Step, has_factor, prefetch_inputs, take_step
+from gbp.propagation.exact.trees.ascent import take_step
 from gbp.propagation.exact.trees.schedule import Batches
+from gbp.propagation.exact.trees.step import Inputs, Step, has_factor, prefetch_inputs
 
 
 @inlined

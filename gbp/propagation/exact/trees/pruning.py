@@ -35,13 +35,15 @@ class PruningPass:
     def __init__(self, plan: PrunedTrees, factors: Factors, values: Floats, keep: bool) -> None:
         self._plan = plan
         self._factors = factors
+        q, omega, V, flat_root = factors
+        self._model = (*plan.graph, q, omega, V, flat_root)
         self._values = values
         n, _, columns = values.shape
         self._rows = np.empty((n + 1, 1 + columns))
         self._tape = np.empty((n, 3)) if keep else _NO_TAPE
         residuals = np.empty((plan.n_observed, columns))
         status, count, log_jacobian = _prune(
-            *plan.graph, plan.observed, *factors, values, self._rows, residuals, self._tape
+            *self._model, plan.observed, values, self._rows, residuals, self._tape
         )
         self.terms = [whitened_term(status, log_jacobian, residuals[:count])]
 
@@ -53,20 +55,19 @@ class PruningPass:
 
     def marginals(self, roots: Floats, means: Floats, covariances: Floats) -> None:
         identity = np.eye(means.shape[2])
-        _descend(*self._plan.graph, *self._factors, self._rows, identity, means, covariances)
+        _descend(*self._model, self._rows, identity, means, covariances)
 
     def gradient(self, weights: Floats, adjoints: Floats, means: Floats, out: Factors) -> None:
         plan = self._plan
         taped = self if len(self._tape) else PruningPass(plan, self._factors, self._values, True)
-        _descend(*plan.graph, *self._factors, self._rows, weights, means, out.V[:0])
+        _descend(*self._model, self._rows, weights, means, out.V[:0])
         lines = np.zeros((len(self._rows), weights.shape[1] + 2))
         if len(adjoints):
             adjoints = adjoints.reshape(len(plan.attachments), -1)
             lines[plan.attachments] = adjoints
             lines[plan.attachments, -1] = adjoints[:, -1] ** 2
         residuals = self.terms[0].residuals.dot(weights)
-        q, _, V, _ = self._factors
-        _unprune(*plan.graph, q, V, self._rows, taped._tape, residuals, means, lines, *out)
+        _unprune(*self._model, self._rows, taped._tape, residuals, means, lines, *out[:3])
 
 
 @lean_kernel
@@ -74,11 +75,11 @@ def _prune(
     parent_ptr: Ints,
     parent: Ints,
     hanging: Bools,
-    observed: Bools,
     q: Floats,
     omega: Floats,
     V: Floats,
     flat_root: bool,
+    observed: Bools,
     values: Floats,
     rows: Floats,
     residuals: Floats,
@@ -91,8 +92,8 @@ def _prune(
     residuals and the log of the jacobian.
     """
     n, _, columns = values.shape
-    for v in range(n):
-        rows[v, 0] = 0.0 if observed[v, 0] else ABSENT
+    for node in range(n):
+        rows[node, 0] = 0.0 if observed[node, 0] else ABSENT
     rows[n, 0] = ABSENT
     count = 0
     product = 1.0
@@ -206,7 +207,9 @@ def _unprune(
     parent: Ints,
     hanging: Bools,
     q: Floats,
+    omega: Floats,
     V: Floats,
+    flat_root: bool,
     rows: Floats,
     tape: Floats,
     residuals: Floats,
@@ -215,7 +218,6 @@ def _unprune(
     d_q: Floats,
     d_omega: Floats,
     d_V: Floats,
-    flat_root: bool,
 ) -> None:
     """Undo `_prune`, as `cliques.adjoint` does in general, and write the derivatives.
 
