@@ -30,7 +30,9 @@ def padded(size: Size) -> Size:
 
 
 def empty(size: int) -> Floats:
-    """(size,) an array whose packs do not straddle cache lines."""
+    """(size,) an array whose packs do not straddle cache lines, unless it is small."""
+    if size < 32 * LANES:
+        return np.empty(size)
     raw = np.empty(size + LANES)
     start = -(raw.ctypes.data // 8) % LANES
     return raw[start : start + size]

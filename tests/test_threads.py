@@ -76,6 +76,14 @@ def test_a_limit_only_lowers_the_count_and_a_worker_has_one_thread(four_cpus):
     assert threads.thread_count() == 4
 
 
+def test_jobs_bounds_the_threads_of_a_fit(four_cpus):
+    tree = gbp.random_tree(10)
+    traits = gbp.simulate(tree, gbp.Brownian(1.0))
+    seen = set()
+    gbp.fit(tree, traits, "ou", jobs=2, progress=lambda *_: seen.add(threads.thread_count()))
+    assert seen == {2}
+
+
 def test_tasks_run_side_by_side_and_a_helpers_error_reaches_the_caller(four_cpus):
     caller = threading.current_thread()
     meeting = threading.Barrier(2, timeout=60)

@@ -32,9 +32,10 @@ from validation.mutation_operators import Mutant, mutants  # noqa: E402
 
 MODULES = [
     "gbp/propagation/*/*.py",
+    "gbp/propagation/exact/*/*.py",
     *(
         f"gbp/models/{name}.py"
-        for name in ("brownian", "decay", "growth", "linear", "ou", "process")
+        for name in ("brownian", "decay", "doubling", "growth", "linear", "ou", "process")
     ),
     "gbp/propagation/kronecker.py",
     *(

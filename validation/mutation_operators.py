@@ -72,10 +72,11 @@ class Mutant:
             return place == (str(self.path), self.function.name, start)
 
         (code,) = filter(is_ours, _nested(module))
-        (function,) = (
+        first, *copies = (  # a kernel that has run as plain Python may have a copy
             f for f in gc.get_objects() if type(f) is FunctionType and is_ours(f.__code__)
         )
-        function.__code__ = code
+        for function in first, *copies:
+            function.__code__ = code
 
 
 def mutants(path: Path, root: Path) -> Iterator[Mutant]:

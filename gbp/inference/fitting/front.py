@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gbp.arrays import Floats
+from gbp import threads
 from gbp.errors import InputError, warn
 from gbp.inference.cluster_graph import Graph, numbered
 from gbp.inference.fitting.advice import simpler_fit
@@ -78,6 +79,7 @@ def fit(
             grid, and under OU with several traits from up to 100 points if there are few taxa.
         bootstrap, seed: how many parametric bootstrap replicates to draw for intervals.
         jobs, scheduler: run them on so many local cores (by default all), or on a Dask cluster.
+            `jobs` also bounds the threads of the fit itself.
         drop_unmatched: leave out rows that match no tip, instead of refusing them.
         progress: called with the stage, the steps done, and their total if it is known. By
             default a long fit shows these on standard error. False keeps it quiet.
@@ -125,7 +127,8 @@ def fit(
         starts=starts,
     )
     estimator = Estimator(network, data, spec)
-    with show_progress() if progress is None else nullcontext(progress or None) as report:
+    reporting = show_progress() if progress is None else nullcontext(progress or None)
+    with threads.limit(jobs), reporting as report:
         estimate = estimator.run(report)
         result = _summarise(estimator, estimate, regression=response is not None)
         if not result.converged:

@@ -167,9 +167,12 @@ class ExactSolution(Solution):
 
 
 def _status(terms: list[Term]) -> int:
-    return next((term.status for term in terms if term.status != DONE), DONE)
+    for term in terms:
+        if term.status != DONE:
+            return term.status
+    return DONE
 
 
 def _total(terms: list[Term]) -> Term:
-    constant = sum(term.constant for term in terms)
-    return Term(_status(terms), constant, np.concatenate([term.residuals for term in terms]))
+    _, constants, residuals = zip(*terms, strict=True)
+    return Term(_status(terms), sum(constants), np.concatenate(residuals))

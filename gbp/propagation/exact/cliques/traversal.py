@@ -66,9 +66,9 @@ class CliquePass:
         if plan.top is None or any(term.status != DONE for term in self.terms):
             return
         if plan.fronts:
-            factored = CholeskyPass(plan.fronts, messages, columns, plan.k)
-            self.top = factored if factored.rounding <= plan.tolerance else None
-            del factored
+            self.top = CholeskyPass(plan.fronts, messages, columns, plan.k)
+            if not self.top.rounding <= plan.tolerance:
+                self.top = None
         if self.top is None:
             self.top = rotate(plan.top)
             self.by_givens.append(self.top)
