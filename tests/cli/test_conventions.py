@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import gbp
-from gbp.cli import fit, main, output, terminal
+from gbp.cli import fit, main, output
 from gbp.cli.app import COMMANDS
 
 LOGLIK = "loglik --params one.json"

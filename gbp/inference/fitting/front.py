@@ -8,8 +8,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gbp.arrays import Floats
 from gbp import threads
+from gbp.arrays import Floats
 from gbp.errors import InputError, warn
 from gbp.inference.cluster_graph import Graph, numbered
 from gbp.inference.fitting.advice import simpler_fit

@@ -103,6 +103,7 @@ class GivensPass:
 
     Attributes:
         term: what it adds to the log-likelihood.
+        record, counts: see `workspace`.
         steep: (pairs, 2) each variable whose conditional is `upward.STEEP`, and on which other.
     """
 
@@ -125,11 +126,11 @@ class GivensPass:
         work = plan.new_workspace(self._columns)
         status = upward.collect(plan.layout, *factors, values, messages, work, self.record)
         self._pivot = work.pivot
-        self._counts = work.counts.tolist()
+        self.counts = work.counts.tolist()
         product, logarithm = work.jacobian.tolist()
-        residuals = work.residuals[: self._counts[workspace.RESIDUALS]]
+        residuals = work.residuals[: self.counts[workspace.RESIDUALS]]
         self.term = whitened_term(status, math.log(product) + logarithm, residuals)
-        self.steep = work.steep[: self._counts[workspace.STEEPS]]
+        self.steep = work.steep[: self.counts[workspace.STEEPS]]
 
     def marginals(self, roots: Floats, means: Floats, covariances: Floats) -> None:
         """Write these cliques' `means` (N p, c) and `covariances`, and their inboxes' `roots`."""
@@ -154,7 +155,7 @@ class GivensPass:
         p = out.V.shape[1]
         head = lanes.padded(weights.shape[1] + m)
         stride = head + lanes.padded(3 * m + p)
-        size = (self._counts[workspace.TOUCHED] + 1) * stride
+        size = (self.counts[workspace.TOUCHED] + 1) * stride
         require_numbers(size + m * m, "the gradient", plan.k)
         taped = self._recorded(Keep.TAPE)
         downward.spread_means(plan.layout, taped.record.conditionals, weights, means)
@@ -175,7 +176,7 @@ class GivensPass:
             out.flat_root,
             self._inputs[2],
             taped.record,
-            taped._counts[workspace.ABSORBED],
+            taped.counts[workspace.ABSORBED],
             self._columns,
             self.term.residuals @ weights,
             means,
@@ -185,7 +186,7 @@ class GivensPass:
 
     def _recorded(self, keep: Keep) -> "GivensPass":
         """This pass with so much of a record, run again if need be."""
-        rotations = self._counts[workspace.ROTATIONS]
+        rotations = self.counts[workspace.ROTATIONS]
         fits = keep < Keep.TAPE or rotations <= len(self.record.rotations)
         if self._keep >= keep and fits:
             return self

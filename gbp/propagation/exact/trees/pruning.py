@@ -40,10 +40,10 @@ class PruningPass:
         self._values = values
         n, _, columns = values.shape
         self._rows = np.empty((n + 1, 1 + columns))
-        self._tape = np.empty((n, 3)) if keep else _NO_TAPE
+        self.tape = np.empty((n, 3)) if keep else _NO_TAPE
         residuals = np.empty((plan.n_observed, columns))
         status, count, log_jacobian = _prune(
-            *self._model, plan.observed, values, self._rows, residuals, self._tape
+            *self._model, plan.observed, values, self._rows, residuals, self.tape
         )
         self.terms = [whitened_term(status, log_jacobian, residuals[:count])]
 
@@ -59,7 +59,7 @@ class PruningPass:
 
     def gradient(self, weights: Floats, adjoints: Floats, means: Floats, out: Factors) -> None:
         plan = self._plan
-        taped = self if len(self._tape) else PruningPass(plan, self._factors, self._values, True)
+        taped = self if len(self.tape) else PruningPass(plan, self._factors, self._values, True)
         _descend(*self._model, self._rows, weights, means, out.V[:0])
         lines = np.zeros((len(self._rows), weights.shape[1] + 2))
         if len(adjoints):
@@ -67,7 +67,7 @@ class PruningPass:
             lines[plan.attachments] = adjoints
             lines[plan.attachments, -1] = adjoints[:, -1] ** 2
         residuals = self.terms[0].residuals.dot(weights)
-        _unprune(*self._model, self._rows, taped._tape, residuals, means, lines, *out[:3])
+        _unprune(*self._model, self._rows, taped.tape, residuals, means, lines, *out[:3])
 
 
 @lean_kernel
