@@ -8,7 +8,6 @@ import benchmarks  # noqa: F401  (pins the threads, so it comes before NumPy)
 
 # isort: split
 
-import argparse
 import os
 import subprocess
 import tempfile
@@ -21,7 +20,7 @@ import numpy as np
 from benchmarks.datasets import Case, network
 from benchmarks.timing import CORES, Job, race
 from measures import Outcome, compare
-from tables import DOCS, machine, save, table
+from tables import choose_rows, machine, save, table
 
 import gbp
 from gbp.arrays import Floats
@@ -125,12 +124,7 @@ def _measure(row: Row) -> Outcome:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of: {', '.join(ROWS)}")
-    parser.add_argument("--docs", type=Path, default=DOCS, help="write under this folder instead")
-    options = parser.parse_args()
-    if unknown := [name for name in options.names if name not in ROWS]:
-        parser.error(f"no row is named {unknown[0]}; expected any of {', '.join(ROWS)}")
+    options = choose_rows(__doc__, ROWS)
     try:
         versions = _rscript("-e", _VERSIONS)
     except (OSError, subprocess.CalledProcessError):

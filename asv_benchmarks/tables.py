@@ -1,15 +1,27 @@
 """Write measurements as Markdown for the manual, with the machine that they were made on."""
 
+import argparse
 import os
 import platform
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from importlib import metadata
 from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
+
+
+def choose_rows(description: str, rows: Collection[str]) -> argparse.Namespace:
+    """The command line of a script that measures rows: their `names`, and the folder `docs`."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of: {', '.join(rows)}")
+    parser.add_argument("--docs", type=Path, default=DOCS, help="write under this folder instead")
+    options = parser.parse_args()
+    if unknown := [name for name in options.names if name not in rows]:
+        parser.error(f"no row is named {unknown[0]}; expected any of {', '.join(rows)}")
+    return options
 
 
 def figure(value: float) -> str:

@@ -8,17 +8,15 @@ import benchmarks  # noqa: F401  (pins the threads, so it comes before NumPy)
 
 # isort: split
 
-import argparse
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 import measures
 from benchmarks import engines
 from benchmarks.datasets import Unavailable
 from measures import Outcome, exact
-from tables import DOCS, machine, save, table
+from tables import choose_rows, machine, save, table
 
 import gbp
 
@@ -152,12 +150,7 @@ def _cells(name: str) -> list[str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of: {', '.join(ROWS)}")
-    parser.add_argument("--docs", type=Path, default=DOCS, help="write under this folder instead")
-    options = parser.parse_args()
-    if unknown := [name for name in options.names if name not in ROWS]:
-        parser.error(f"no row is named {unknown[0]}; expected any of {', '.join(ROWS)}")
+    options = choose_rows(__doc__, ROWS)
     cells = {name: _cells(name) for name in options.names or ROWS}
     if options.names:
         return

@@ -2,7 +2,8 @@
 
 Both give the same bits. Importing numba takes longer than a small job does in plain Python, and
 compiling far longer. So a process starts in plain Python, and changes for good when one call looks
-large or when its calls have added up. ``PHYLOGBP_COMPILE=always`` or ``never`` makes the choice.
+large or when its calls have added up. Code that is already on disk is used sooner.
+``PHYLOGBP_COMPILE=always`` or ``never`` makes the choice instead.
 
 Compiled code is kept on disk by `gbp.kernel_cache`, until the kernel's module changes, or one that
 it imports.
@@ -29,11 +30,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 COMPILE_VARIABLE = "PHYLOGBP_COMPILE"
 
-SECONDS_BEFORE_COMPILING = 3.0
-"""The time that a process spends in plain kernels before it compiles them."""
+LARGE_CALL_SECONDS = 1.0
+"""A call that looks as if it would take longer in plain Python is compiled."""
+
+SECONDS_BEFORE_COMPILING = 8.0
+"""The time that a process spends in plain kernels before it compiles: about what that takes."""
 
 SECONDS_BEFORE_LOADING = 0.4
-"""The same if compiled code is on disk: about the time that it takes to import numba."""
+"""The same before it uses the code that is already on disk: about the time to import numba."""
 
 SECONDS_PER_NUMBER = 3e-6
 """A guess at a plain kernel's time, for each number in the arrays that it is given."""
@@ -47,6 +51,7 @@ class _Process:
     """What this process has chosen, and the time that it has spent in plain kernels."""
 
     compiling = False
+    loading = False
     plain_seconds = 0.0
     lock = threading.RLock()
 
@@ -71,7 +76,8 @@ class Kernel:
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         if _thread.in_plain_kernel:
             return self._plain(*arguments, **keywords)
-        if not self._is_helper and (_Process.compiling or self._compiling_pays(arguments)):
+        is_settled = _Process.compiling or (_Process.loading and self._seems_kept)
+        if not self._is_helper and (is_settled or self._compiling_pays(arguments)):
             return (self._compiled or self._prepare())(*arguments, **keywords)
         start = thread_time()
         _thread.in_plain_kernel = True
@@ -92,13 +98,15 @@ class Kernel:
 
     def _compiling_pays(self, arguments: tuple[Any, ...]) -> bool:
         choice = _choice()
-        if choice == "auto":
-            seconds = _Process.plain_seconds + SECONDS_PER_NUMBER * _count_numbers(arguments)
-            loading_pays = seconds > SECONDS_BEFORE_LOADING and self._seems_kept
-            if not loading_pays and seconds <= SECONDS_BEFORE_COMPILING:
-                return False
-        start_compiling()
-        return _Process.compiling
+        if choice == "never":
+            return False
+        guess = SECONDS_PER_NUMBER * _count_numbers(arguments)
+        spent = _Process.plain_seconds
+        if choice == "always" or guess > LARGE_CALL_SECONDS or spent > SECONDS_BEFORE_COMPILING:
+            _Process.compiling = True
+        elif spent + guess > SECONDS_BEFORE_LOADING:
+            _Process.loading = True
+        return _Process.compiling or (_Process.loading and self._seems_kept)
 
     def _prepare(self) -> Any:
         """Numba's dispatcher, which compiles or loads when it is first called."""
@@ -111,7 +119,7 @@ class Kernel:
 
                 compiled: Any = numba.njit(self.py_func, **self._options)
                 if compiled is not self.py_func:  # as it is if numba's own settings disable it
-                    compiled._cache = KernelCache(self.py_func)
+                    compiled._cache = KernelCache(self.py_func)  # noqa: SLF001 (the only way in)
                 self._compiled = compiled
         return self._compiled
 

@@ -15,7 +15,10 @@ from gbp import jit
 from tests.test_kernel_cache import package  # noqa: F401 (a fixture)
 from tests.zoo import MODELS, NETWORK, data
 
-pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
+pytestmark = [
+    pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled"),
+    pytest.mark.filterwarnings("ignore::gbp.InputWarning"),
+]
 
 
 @pytest.fixture
@@ -23,6 +26,7 @@ def choose(monkeypatch):
     def set_choice(choice):
         monkeypatch.setenv(jit.COMPILE_VARIABLE, choice)
         monkeypatch.setattr(jit._Process, "compiling", False)
+        monkeypatch.setattr(jit._Process, "loading", False)
 
     return set_choice
 
@@ -102,6 +106,6 @@ def test_a_large_job_compiles_once_and_says_so(package):  # noqa: F811
 
 def test_many_small_calls_compile_in_the_end_and_load_sooner_next_time(package):  # noqa: F811
     output, notice = run(MANY, package.parent)
-    assert output == ["14", "True"]
+    assert output == ["34", "True"]
     assert notice.count("Compiling") == 1
     assert run(MANY, package.parent) == (["3", "True"], "")

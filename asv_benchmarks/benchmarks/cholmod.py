@@ -33,8 +33,9 @@ class Cholmod:
         start = perf_counter()
         self.loglik = self.baseline(case.model.to_dict())
         self._first = perf_counter() - start
-        precision: Any = self.baseline._precision
-        self._matrix, self._log_det = precision.factor._matrix.copy(), precision.log_det
+        precision: Any = self.baseline._precision  # noqa: SLF001 (to time it in other modes)
+        self._matrix = precision.factor._matrix.copy()  # noqa: SLF001
+        self._log_det = precision.log_det
         self._b = np.ones(self._matrix.shape[0])
 
     def bare(self) -> tuple[str, Job]:

@@ -16,7 +16,7 @@ from gbp.arrays import Floats, Ints
 from gbp.jit import inlined, lean_kernel
 from gbp.models.factors import Factors
 from gbp.propagation.exact.cliques import inversion
-from gbp.propagation.exact.cliques.fronts import FrontPlan, Inbox
+from gbp.propagation.exact.cliques.fronts import FrontPlan, Inbox, count_own
 from gbp.propagation.exact.memory import require_numbers
 from gbp.propagation.exact.rows import DONE, LOG_ROOT_2PI, Term
 from gbp.threads import blas_threads
@@ -131,9 +131,7 @@ def _extend_add(
     """Add an update about the variables at the increasing `positions` to a front's blocks."""
     n = len(own)
     m = len(positions)
-    split = 0
-    while split < m and positions[split] < n:
-        split += 1
+    split = count_own(positions, n)
     for i in range(m):
         start = max(i, split)
         if i < split:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gbp.arrays import Ints, group, owners, pointers
+from gbp.jit import inlined
 from gbp.propagation.exact.cliques.layout import Layout
 
 # What one message costs, in LAPACK's operations: for each entry of its matrix, and for the calls.
@@ -115,6 +116,15 @@ class FrontPlan:
         self.size = _most_held(self.fronts)
         self.operations = sum(map(_operations, self.fronts))
         self.probes = np.random.default_rng(0).choice([-1.0, 1.0], (len(self.variable), _PROBES))
+
+
+@inlined
+def count_own(positions: Ints, n: int) -> int:
+    """How many of the increasing positions in a front are among its n own variables."""
+    count = 0
+    while count < len(positions) and positions[count] < n:
+        count += 1
+    return count
 
 
 def _amalgamate(parent: list[int], own: list[int], sepset: list[int]) -> list[int]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from gbp.arrays import Floats, Ints
 from gbp.jit import inlined, lean_kernel
-from gbp.propagation.exact.cliques.fronts import FrontPlan, Inbox
+from gbp.propagation.exact.cliques.fronts import FrontPlan, Inbox, count_own
 from gbp.propagation.exact.rows import CANCELLED
 
 
@@ -81,9 +81,7 @@ def _extract(positions: Ints, own: Floats, beside: Floats, rest: Floats, out: Fl
     """Copy a front's entries at the m increasing `positions` to `out`, a flat upper triangle."""
     n = len(own)
     m = len(positions)
-    split = 0
-    while split < m and positions[split] < n:
-        split += 1
+    split = count_own(positions, n)
     for i in range(m):
         start = max(i, split)
         if i < split:
