@@ -38,7 +38,10 @@ def memory_budget() -> int:
 def exact_advice(has_loops: bool) -> str:
     """What to try where the exact method does not fit. On a tree the loopy one needs no less."""
     if has_loops:
-        return 'use the loopy approximation (--method loopy, or method="loopy") with a small k'
+        return (
+            "use the corrected loopy approximation (--method loopy --correct, or "
+            'method="loopy", correct=True) with a small k'
+        )
     return "use fewer taxa or traits"
 
 

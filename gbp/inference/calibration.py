@@ -14,6 +14,7 @@ from gbp.models.base import Params
 from gbp.network import Network
 from gbp.propagation.choice import Method
 from gbp.propagation.loopy import Beliefs
+from gbp.propagation.loopy.correction import Correct
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,9 @@ class Calibration:
         entropy: the clusters' entropies less the sepsets'. Both parts are None if the energy is.
         infinite_messages: how often a message could not be computed. The robust mode then
             regularises its sender, and the paper's mode leaves it out.
+        corrected: the energy with its loop correction, a closer approximation of the
+            log-likelihood. None unless `correct` was given and the graph was calibrated.
+        error: an estimate of how far `corrected` may be from the log-likelihood.
 
     Example:
         >>> import gbp
@@ -68,10 +72,13 @@ class Calibration:
     average_energy: float | None = None
     entropy: float | None = None
     infinite_messages: int = 0
+    corrected: float | None = None
+    error: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Every field, as plain values that JSON can hold."""
-        return {item.name: getattr(self, item.name) for item in fields(self)}
+        plain = {item.name: getattr(self, item.name) for item in fields(self)}
+        return plain | {"error": None if self.error is None else finite_or_none(self.error)}
 
 
 def calibrate(
@@ -89,6 +96,7 @@ def calibrate(
     nodes: bool = True,
     shortcut: bool = True,
     drop_unmatched: bool = False,
+    correct: Correct = False,
 ) -> Calibration:
     """Pass messages on a cluster graph until it is calibrated, or say that it was not.
 
@@ -110,6 +118,9 @@ def calibrate(
         shortcut: in the robust mode, use one scalar pass for Brownian motion with one rate and
             complete data.
         drop_unmatched: leave out rows that match no tip, instead of refusing them.
+        correct: also correct the energy for the graph's loops. A number is the error to reach, and
+            True means 0.2 or a tenth of the correction, whichever is less. "exact" leaves out no
+            loop, and on a large network costs more than the exact method.
 
     Returns:
         The factored energy and its two parts, the nodes' beliefs, and how the run went.
@@ -124,6 +135,9 @@ def calibrate(
         >>> problem = network, {"taxon": network.taxa, "x": [1, 2, 4, 0, 3]}, gbp.Brownian(1.0)
         >>> round(calibrate(*problem, graph="bethe").energy - gbp.loglik(*problem), 4)
         -0.0362
+        >>> run = calibrate(*problem, graph="bethe", correct=True)
+        >>> abs(run.corrected - gbp.loglik(*problem)) < 1e-7
+        True
     """
     model = as_model(model)
     kind = graph if isinstance(graph, str) else "user"
@@ -140,6 +154,7 @@ def calibrate(
         max_iterations=max_iterations,
         history=history,
         schedule=schedule,
+        correct=correct,
     )
     observations = observe(network, traits, model, drop_unmatched, centre=method.is_invariant)
     solution = method.engine(observations.families).solve(ModelSystem(observations, model))
@@ -166,6 +181,8 @@ def calibrate(
         average_energy=None if energy is None else run.entropy - energy,
         entropy=None if energy is None else run.entropy,
         infinite_messages=run.infinite_messages,
+        corrected=solution.corrected,
+        error=solution.error,
     )
 
 

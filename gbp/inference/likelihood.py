@@ -13,9 +13,36 @@ from gbp.models import Model, as_model
 from gbp.models.base import Params
 from gbp.network import Network
 from gbp.propagation.choice import Method
+from gbp.propagation.loopy.correction import Correct
 from gbp.propagation.solution import Engine, Pass
 
 _ONE = np.ones((1, 1))
+
+
+class Corrected(float):
+    """A corrected factored energy: a float that says that it is approximate, and by how much.
+
+    Args:
+        value: the approximation of the log-likelihood.
+        error: an estimate of how far it may be from that.
+
+    Example:
+        >>> Corrected(-88.25, 0.0312)
+        -88.25 (approximate, error 0.031)
+        >>> Corrected(-88.25, 0.0312) + 1
+        -87.25
+    """
+
+    approximate = True
+    error: float
+
+    def __new__(cls, value: float, error: float = math.nan) -> "Corrected":
+        number = super().__new__(cls, value)
+        number.error = error
+        return number
+
+    def __repr__(self) -> str:
+        return f"{float(self)!r} (approximate, error {self.error:.2g})"
 
 
 class _Reading(NamedTuple):
@@ -40,6 +67,8 @@ class Likelihood:
         shortcut: let one pass for one trait serve all the traits, where the model allows that:
             with complete data, no regimes and no noise, under any built-in process but OU.
         drop_unmatched: leave out rows that match no tip, instead of refusing them.
+        correct: correct the loopy method's value, as in `calibrate`. Each value is then a float
+            that also has an `error`, and prints as approximate.
 
     Example:
         >>> import gbp
@@ -61,10 +90,13 @@ class Likelihood:
         warm_start: bool = False,
         shortcut: bool = True,
         drop_unmatched: bool = False,
+        correct: Correct = False,
     ) -> None:
         self._network = network
         self._traits = traits
-        self._method = Method(method, numbered(network, graph), k, mode, warm_start, shortcut)
+        self._method = Method(
+            method, numbered(network, graph), k, mode, warm_start, shortcut, correct=correct
+        )
         self._drop_unmatched = drop_unmatched
         self._last: _Reading | None = None
 
@@ -84,7 +116,9 @@ class Likelihood:
         value = solution.require_converged().value
         if not math.isfinite(value):
             raise InputError("the likelihood underflows: the data are too far from this model")
-        return value
+        if solution.correction is None:
+            return value
+        return Corrected(value + solution.correction.value, solution.correction.error)
 
     def gradient(self, model: Model | Params) -> tuple[float, Params]:
         """The log-likelihood and its derivatives, from one pass up and one down.
@@ -97,6 +131,9 @@ class Likelihood:
             The derivative D for a covariance is symmetric: a symmetric change E adds
             ``sum(D * E)``. A regression's slopes are not included.
 
+        Raises:
+            InputError: as for a value, or `correct` was given: the correction has no gradient.
+
         Example:
             >>> import gbp
             >>> network = gbp.parse_network("(A:1,B:1);")
@@ -104,6 +141,11 @@ class Likelihood:
             >>> like.gradient(gbp.Brownian(1.0))[1]["mu"]
             array([3.])
         """
+        if self._method.correct:
+            raise InputError(
+                "the loop correction has no gradient: leave correct out for that of the factored "
+                "energy, and correct only the value at the maximum"
+            )
         model = as_model(model)
         _, observations, _, passes = self._read(model)
         if not passes:
@@ -139,6 +181,7 @@ def loglik(network: Network, traits: Any, model: Model | Params, **options: Any)
 
     Returns:
         The log-likelihood or, with ``method="loopy"``, its approximation by the factored energy.
+        With `correct` as well, the corrected energy, which has an `error`.
 
     Example:
         >>> import gbp

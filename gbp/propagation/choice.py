@@ -11,6 +11,7 @@ from gbp.models.factors import Families
 from gbp.propagation.exact import exact_pass
 from gbp.propagation.kronecker import KroneckerEngine, one_trait
 from gbp.propagation.loopy import LoopyPass
+from gbp.propagation.loopy.correction import Correct, check_correct
 from gbp.propagation.solution import Engine, Pass, Solution, System
 
 ASSUMED_ITERATIONS = 50
@@ -28,7 +29,8 @@ class Method:
     Attributes:
         name: "cliquetree" or "loopy".
         shortcut: whether the Kronecker shortcut may be taken.
-        graph, k, mode, warm_start, tolerance, max_iterations, history, schedule: as in `LoopyPass`.
+        graph, k, mode, warm_start, tolerance, max_iterations, history, schedule, correct: as in
+            `LoopyPass`.
     """
 
     name: str = "cliquetree"
@@ -41,12 +43,16 @@ class Method:
     max_iterations: int | None = None
     history: bool = False
     schedule: Any = None
+    correct: Correct = False
 
     def __post_init__(self) -> None:
         one_of(self.name, ("cliquetree", "loopy"), "method")
         one_of(self.mode, ("robust", "paper"), "mode")
         if self.name != "loopy" and (self.k is not None or self.graph != "joingraph"):
             raise InputError('k and graph describe a loopy cluster graph: they need method="loopy"')
+        check_correct(self.correct)
+        if self.name != "loopy" and self.correct:
+            raise InputError('correct improves the loopy approximation: it needs method="loopy"')
 
     @property
     def is_invariant(self) -> bool:
@@ -83,6 +89,7 @@ class Method:
             max_iterations=self.max_iterations,
             warm_start=self.warm_start,
             history=self.history,
+            correct=self.correct,
             traits=len(families.traits),
         )
 

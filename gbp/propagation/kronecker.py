@@ -73,6 +73,8 @@ class KroneckerSolution(Solution):
         self.exact = unit.solution.exact
         self.converged = unit.solution.converged
         self.constant, self.residuals = self._for_all_traits(unit.solution.constant, unit.triangle)
+        if unit.solution.correction is not None:
+            self.correction = unit.solution.correction.times(len(form.sigma))
 
     @property
     def diagnostics(self) -> Diagnostics:

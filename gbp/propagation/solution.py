@@ -28,6 +28,17 @@ class Energy(NamedTuple):
         return self.constant - float(np.einsum("rc,rc->", self.residuals, self.residuals)) / 2
 
 
+class Correction(NamedTuple):
+    """What the loops add to the factored energy to give the log-likelihood, and its error."""
+
+    value: float
+    error: float
+
+    def times(self, copies: int) -> "Correction":
+        """That of so many traits with the same precisions, whose errors are all the same."""
+        return Correction(copies * self.value, copies * self.error)
+
+
 @dataclass(frozen=True)
 class Diagnostics:
     """How a loopy run went. An exact pass has the defaults.
@@ -64,17 +75,30 @@ class Solution(ABC):
         residuals: (rows, c) whitened residuals, or any rotation of them.
         exact: whether the graph has no cycle, so that at calibration nothing is approximate.
         converged: whether the messages settled, as those of an exact pass always do.
+        correction: the loop correction, if it was asked for and the messages settled. It depends
+            on no data, so it serves every combination of the columns.
     """
 
     constant: float
     residuals: Floats
     exact: bool = True
     converged: bool = True
+    correction: Correction | None = None
 
     @property
     def value(self) -> float:
         """The log-likelihood or the factored energy, if there is one column."""
         return Energy(self.constant, self.residuals).value
+
+    @property
+    def corrected(self) -> float | None:
+        """`value` with its `correction`, if there is one."""
+        return None if self.correction is None else self.value + self.correction.value
+
+    @property
+    def error(self) -> float | None:
+        """An estimate of how far `corrected` may be from the log-likelihood."""
+        return None if self.correction is None else self.correction.error
 
     @property
     def approximate(self) -> bool:

@@ -15,6 +15,7 @@ from gbp.reference.propagation import (
     calibrate,
     factored_energy,
     initial_beliefs,
+    loop_correction,
     regularise,
     send,
     spanning_trees_schedule,

@@ -70,6 +70,12 @@ class Belief:
         inverse = inverse_cholesky(self.K)
         return inverse.T @ (inverse @ self.h), inverse.T @ inverse
 
+    def regression(self, of: list[Variable], on: list[Variable]) -> Floats:
+        """``inv(C_SS) C_SR`` for the covariance C: the slopes of the variables R on those in S."""
+        _, C = self.moments()
+        S = self._positions(on)
+        return np.linalg.solve(C[np.ix_(S, S)], C[np.ix_(S, self._positions(of))])
+
     def entropy(self) -> float:
         """``log |2 pi e inv(K)| / 2``. Raises `numpy.linalg.LinAlgError` unless K is positive."""
         logs = np.log(np.linalg.cholesky(self.K).diagonal())

@@ -15,7 +15,12 @@ from gbp.reference.factors import GraphicalModel, factor, graphical_model, stand
 
 
 def loglik(
-    network: Network, traits: Any, model: Any, graph: Any = "cliquetree", k: int | None = None
+    network: Network,
+    traits: Any,
+    model: Any,
+    graph: Any = "cliquetree",
+    k: int | None = None,
+    correct: bool = False,
 ) -> float:
     """Calibrate a cluster graph by the paper's procedure, and evaluate equation 4.
 
@@ -24,6 +29,7 @@ def loglik(
         graph: "cliquetree", "joingraph", "bethe", "ltrip", or clusters with their edges and
             sepsets: the result of `gbp.cluster_graph`, or its dict.
         k: the most nodes in a cluster; for the join graph, by default the paper's rule.
+        correct: add the `loop_correction`, which gives the log-likelihood on any graph.
 
     Returns:
         The log-likelihood or, on a loopy graph, the calibrated factored energy.
@@ -37,7 +43,8 @@ def loglik(
     """
     standard, jacobian = standardise(graphical_model(network, traits, model))
     beliefs = _calibrated(standard, _cluster_graph(network, standard, graph, k, standard.p))
-    return propagation.factored_energy(beliefs) + jacobian
+    correction = propagation.loop_correction(beliefs) if correct else 0.0
+    return propagation.factored_energy(beliefs) + correction + jacobian
 
 
 def theorem_1_gap(network: Network, graph: Any, k: int | None = None, p: int = 1) -> float:

@@ -192,3 +192,29 @@ def factored_energy(beliefs: Beliefs) -> float:
         quadratic = mean @ psi.K @ mean + np.trace(psi.K @ covariance)
         energy_term += psi.g + psi.h @ mean - quadratic / 2
     return float(energy_term) + beliefs.entropy()
+
+
+def loop_correction(beliefs: Beliefs) -> float:
+    """``LL - FE = -log det(I - A) / 2``. This is not in the paper: see docs/mathematics.md.
+
+    Args:
+        beliefs: calibrated. A says how the potential of each message i -> j depends on those that
+            i receives from its other neighbours.
+
+    Returns:
+        What the factored energy lacks of the log-likelihood. Without loops that is zero.
+
+    Example:
+        >>> bell = Belief([(0, 0)], np.eye(1), np.zeros(1))
+        >>> abs(loop_correction(Beliefs([bell, bell], {(0, 1): bell})))
+        0.0
+    """
+    scopes = {ends: mu.scope for edge, mu in beliefs.sepsets.items() for ends in (edge, edge[::-1])}
+    stops = np.cumsum([len(scope) for scope in scopes.values()], dtype=int)
+    at = {ends: slice(n - len(scopes[ends]), n) for ends, n in zip(scopes, stops, strict=True)}
+    A = np.zeros((stops.max(initial=0),) * 2)
+    for (i, j), S in scopes.items():
+        for (sender, receiver), R in scopes.items():
+            if receiver == i and sender != j:
+                A[at[i, j], at[sender, i]] = beliefs.clusters[i].regression(of=R, on=S)
+    return -float(np.linalg.slogdet(np.eye(len(A)) - A)[1]) / 2

@@ -1,6 +1,7 @@
 """The loopy engine: chooses the variables, plans once for each choice, and runs a mode."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from itertools import product
 from numbers import Integral, Real
 
@@ -13,6 +14,7 @@ from gbp.errors import InputError
 from gbp.models.factors import Factors, Families
 from gbp.propagation.loopy import paper, robust
 from gbp.propagation.loopy.beliefs import Beliefs
+from gbp.propagation.loopy.correction import Correct, loop_correction
 from gbp.propagation.loopy.graphs import GraphRequest, NumberedGraph
 from gbp.propagation.loopy.layout import as_given, streamlined
 from gbp.propagation.loopy.plan import LoopyPlan
@@ -44,7 +46,9 @@ class LoopyPass:
         warm_start: in the robust mode, start from the messages of the last run that converged.
             It needs the default schedule.
         history: also evaluate the energy after every iteration.
-        traits: the number of traits in the rule for k, if columns stand in for some of them.
+        correct: give a calibrated solution its loop correction (see `correction`).
+        traits: the number of traits, if columns stand in for some of them. The rule for k, and
+            the error that `correct` asks for, are those of them all.
     """
 
     def __init__(
@@ -59,6 +63,7 @@ class LoopyPass:
         max_iterations: int | None = None,
         warm_start: bool = False,
         history: bool = False,
+        correct: Correct = False,
         traits: int | None = None,
     ) -> None:
         if mode not in ("robust", "paper"):
@@ -76,7 +81,10 @@ class LoopyPass:
         self._schedule = defaults.SCHEDULE if schedule is None else schedule
         self._settings = (float(tolerance), int(max_iterations), history)
         scopes = family_scopes(families.parent_ptr, families.parent)
-        self._request = GraphRequest(graph, k, traits or families.observed.shape[1], scopes)
+        p = families.observed.shape[1]
+        self._request = GraphRequest(graph, k, traits or p, scopes)
+        self._correct = correct
+        self._copies = (traits or p) // p
         self._plans: dict[tuple[bytes, ...], LoopyPlan] = {}
         self._warm_start = warm_start and self._schedule == "sweep"
         self._last: tuple[LoopyPlan, robust.WarmStart] | None = None
@@ -87,6 +95,13 @@ class LoopyPass:
         Raises:
             InputError: the data are singular, a flat root is undetermined, or k is too small.
         """
+        solution = self._calibrate(factors, values)
+        if not (self._correct and solution.converged):
+            return solution
+        correction = loop_correction(solution.precisions, self._correct, self._copies)
+        return replace(solution, correction=correction)
+
+    def _calibrate(self, factors: Factors, values: Floats) -> LoopySolution:
         if self._mode == "paper":
             return paper.PaperRun(*self.prepare(factors, values)).run(*self._settings)
         for hold, warm in self._attempts(factors):

@@ -12,7 +12,7 @@ from gbp.propagation.loopy import root
 from gbp.propagation.loopy.precisions import Precisions
 from gbp.propagation.loopy.rows import LOG_2PI, Rows
 from gbp.propagation.loopy.sparse import Sparse, block_diagonal, csr
-from gbp.propagation.solution import Diagnostics, Energy, Solution
+from gbp.propagation.solution import Correction, Diagnostics, Energy, Solution
 
 
 @dataclass
@@ -48,6 +48,7 @@ class LoopySolution(Solution):
         calibrated_at: (c,) in the paper's mode, the iteration in which each column would have
             stopped on its own, or 0 if it was never calibrated.
         column_energies: (c,) in the paper's mode, each column's energy then, or at the end.
+        correction: as in `Solution`.
     """
 
     precisions: Precisions = field(repr=False)
@@ -59,6 +60,7 @@ class LoopySolution(Solution):
     converged: bool = False
     calibrated_at: Ints | None = field(default=None, repr=False)
     column_energies: Floats | None = field(default=None, repr=False)
+    correction: Correction | None = None
 
     @property
     def iterations(self) -> int:
