@@ -30,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="skip an exact method that is expected to take longer (default: %(default)g)",
     )
-    options.add_graph(parser, "the loopy row")
+    options.add_graph(parser, "the loopy and corrected rows")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -44,7 +44,13 @@ def run(args: argparse.Namespace) -> int:
     loopy = inputs.loopy_options(args, network)
     with inputs.using_params(args.params), show_progress() as progress:
         result = compare(
-            network, data, model, max_seconds=args.max_seconds, progress=progress, **loopy
+            network,
+            data,
+            model,
+            max_seconds=args.max_seconds,
+            progress=progress,
+            correct=args.correct,
+            **loopy,
         )
     if args.json:
         output.print_json(result.to_dict())
@@ -105,6 +111,8 @@ def _print_methods(result: Comparison) -> None:
 def _describe(name: str, value: Value) -> str:
     if name == "loopy":
         return f"approximate, k = {value.k}"
+    if name == "corrected":
+        return f"approximate, error {value.error:.2g}"
     return f"sparse, by {value.binding}" if name == "cholmod" else _DESCRIPTIONS[name]
 
 
@@ -123,8 +131,8 @@ def _verdict(result: Comparison) -> list[str]:
         lines += [f"{why}." for name in result.exact if (why := result.explanation(name))]
     if (loopy := result.methods["loopy"].value) is not None:
         lines.append(
-            "The loopy method is an approximation, and takes no part in that check."
-            + " At this k, though, its graph has no loops." * (not loopy.loops)
+            "The loopy and corrected values are approximations, and take no part in that check."
+            + " At this k, though, their graph has no loops." * (not loopy.loops)
         )
     lines.append(
         "Each time runs from an edge list and a table in memory to the value. It includes "

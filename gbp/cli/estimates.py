@@ -72,6 +72,10 @@ def _print_summary(fit: Fit) -> None:
     criterion = "restricted " * fit.reml + "maximum "
     criterion += "factored energy" if fit.approximate else "likelihood"
     approximate = " (approximate)" * fit.approximate
+    of_aic = approximate
+    if fit.approximate and fit.error is not None:
+        approximate = f" (approximate: corrected for loops, error {fit.error:.2g})"
+        of_aic = f" (approximate, error {2 * fit.error:.2g})"
     how = fit.optimiser + f", {fit.evaluations:,} evaluations" * (fit.evaluations > 1)
     size = f"{counted(fit.n_parameters, 'parameter')}, {counted(fit.n_values, 'value')}"
     rows = [
@@ -79,7 +83,7 @@ def _print_summary(fit: Fit) -> None:
         ("Fitted by", f"{criterion} ({how})"),
         ("Converged", "yes" if fit.converged else "NO: the numbers below are not estimates"),
         ("Log-likelihood", f"{fit.loglik:.6f}{approximate}" + ", restricted (REML)" * fit.reml),
-        ("AIC", f"{fit.aic:.4f}{approximate}, with {size}"),
+        ("AIC", f"{fit.aic:.4f}{of_aic}, with {size}"),
     ]
     if len(fit.peaks) > 1:
         shown = (f"{peak.loglik:.3f} ({counted(peak.reached, 'time')})" for peak in fit.peaks)

@@ -100,7 +100,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    inputs.require_loopy(args)
+    inputs.require_loopy(args, correct=bool(args.correct))
     output.check_outputs(args, args.out)
     check_replicates(args.bootstrap)
     if args.predictors and args.response is None:
@@ -129,6 +129,7 @@ def run(args: argparse.Namespace) -> int:
             regimes=regimes,
             response=args.response,
             predictors=args.predictors,
+            correct=args.correct,
             closed_form=not args.no_closed_form,
             starts=args.starts,
             bootstrap=args.bootstrap,

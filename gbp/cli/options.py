@@ -2,7 +2,9 @@
 
 import argparse
 import csv
+import math
 from collections.abc import Callable
+from contextlib import suppress
 
 
 def add_network(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
@@ -91,6 +93,27 @@ def add_graph(parser: argparse.ArgumentParser, title: str, *, mode: bool = True)
             default="robust",
             help="paper follows the published procedure, and may not converge (default: robust)",
         )
+        add(
+            "--correct",
+            nargs="?",
+            const=True,
+            default=False,
+            type=_error_or_exact,
+            metavar="ERROR",
+            help="correct the value for the graph's loops, until its estimated error is below "
+            "ERROR (default: 0.2, or a tenth of the correction if less); exact leaves out no loop",
+        )
+
+
+def _error_or_exact(text: str) -> float | str:
+    if text == "exact":
+        return text
+    with suppress(ValueError):
+        if 0 < (error := float(text)) < math.inf:
+            return error
+    raise argparse.ArgumentTypeError(
+        f"expected a positive number or exact, got {text!r}; put a bare --correct after the files"
+    )
 
 
 def add_seed(parser: argparse._ActionsContainer, purpose: str) -> None:

@@ -15,9 +15,10 @@ from gbp.io import TipData
 from gbp.models import Model, as_model
 from gbp.models.base import Params
 from gbp.network import Network
+from gbp.propagation.loopy.correction import Correct
 from gbp.suite import methods
 from gbp.suite.forecast import too_slow
-from gbp.suite.methods import BASELINES, METHODS, TOLERANCE, Task, Value
+from gbp.suite.methods import BASELINES, LOOPY, METHODS, TOLERANCE, Task, Value
 from gbp.suite.timing import timed
 
 MAX_SECONDS = 60.0
@@ -130,6 +131,7 @@ def compare(
     graph: Graph = "joingraph",
     k: int | None = None,
     mode: str = "robust",
+    correct: Correct = True,
     max_seconds: float = MAX_SECONDS,
     drop_unmatched: bool = False,
     progress: Callable[[str, int, int | None], None] | None = None,
@@ -143,6 +145,7 @@ def compare(
         network, traits, drop_unmatched: as for `Likelihood`.
         model: by default Brownian motion, estimated from the data by maximum likelihood.
         graph, k, mode: of the loopy method, as in `calibrate`.
+        correct: the error that the corrected row aims for, as in `calibrate`.
         max_seconds: skip an exact method whose rough forecast is longer.
         progress: called with the stage, the steps done, and their total if it is known.
 
@@ -157,7 +160,14 @@ def compare(
         estimate = _estimate(network, traits, progress)
         model = estimate.model
     task = methods.make_task(
-        network, traits, as_model(model), graph=graph, k=k, mode=mode, drop_unmatched=drop_unmatched
+        network,
+        traits,
+        as_model(model),
+        graph=graph,
+        k=k,
+        mode=mode,
+        drop_unmatched=drop_unmatched,
+        correct=correct,
     )
     slow, rows = too_slow(task, max_seconds), {}
     for done, name in enumerate(METHODS):
@@ -208,7 +218,7 @@ def _run(name: str, task: Task) -> Row:
         return Row(skipped=error.reason)
     except InputError as error:
         # The clique tree is the judge of the problem itself, and the user of a graph they chose.
-        by_default = name == "loopy" and task.k is None and task.graph == "joingraph"
+        by_default = name in LOOPY and task.k is None and task.graph == "joingraph"
         if by_default or isinstance(error, TooLargeError):
             return Row(skipped=str(error))
         raise

@@ -1,4 +1,4 @@
-"""The five ways to a log-likelihood, behind one signature."""
+"""The six ways to a log-likelihood, behind one signature."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gbp.arrays import finite_or_none
 from gbp.errors import ConvergenceError, InputError
 from gbp.inference.cluster_graph import Graph
 from gbp.inference.likelihood import Likelihood
@@ -15,9 +16,11 @@ from gbp.inference.observations import model_data, observe
 from gbp.io import TipData
 from gbp.models import Model, model_from_dict
 from gbp.network import Network, build_network
+from gbp.propagation.loopy.correction import Correct, check_correct
 
 BASELINES = ("dense", "cholmod", "closed-form")
-METHODS = ("cliquetree", "loopy", *BASELINES)
+LOOPY = ("loopy", "corrected")
+METHODS = ("cliquetree", *LOOPY, *BASELINES)
 
 TOLERANCE = 1e-9
 """How far exact methods may differ, relative to `Task.scale`."""
@@ -33,7 +36,7 @@ class CannotApply(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """One log-likelihood to compute."""
+    """One log-likelihood to compute. `correct` is what the method "corrected" aims for."""
 
     network: Network
     data: TipData
@@ -41,6 +44,7 @@ class Task:
     graph: Graph
     k: int | None
     mode: str
+    correct: Correct = True
 
     @cached_property
     def n_values(self) -> int:
@@ -78,11 +82,12 @@ class Value:
     """What a method gives.
 
     Attributes:
-        loglik: the log-likelihood or, if `approximate`, the factored energy.
+        loglik: the log-likelihood or, if `approximate`, the factored energy, corrected or not.
         k, iterations: the loopy method's largest cluster, and how long it took to converge.
         loops: whether its graph has any. Without them the factored energy is exact.
         binding: the package through which CHOLMOD was called.
         rounding: a baseline's own rough estimate of its absolute rounding error.
+        energy, error: of a corrected value, what it was before, and an estimate of its error.
     """
 
     loglik: float
@@ -92,9 +97,12 @@ class Value:
     loops: bool | None = None
     binding: str | None = None
     rounding: float | None = None
+    energy: float | None = None
+    error: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if value is not None}
+        given = {key: value for key, value in vars(self).items() if value is not None}
+        return given if self.error is None else given | {"error": finite_or_none(self.error)}
 
     def caveat(self, task: Task) -> str | None:
         """Why an exact method's last digits cannot be trusted here, if they cannot."""
@@ -115,14 +123,16 @@ def make_task(
     k: int | None = None,
     mode: str = "robust",
     drop_unmatched: bool = False,
+    correct: Correct = True,
 ) -> Task:
     """Match the table to the tips, once for all methods. A regression becomes its residuals."""
+    check_correct(correct)
     network.require_complete()
     data = model_data(network, traits, model, drop_unmatched)
     if model.slopes:
         model = model_from_dict(model.to_dict() | {"slopes": None})
     observe(network, data, model)  # so that bad input gets the same message under every method
-    return Task(network, data, model, graph, k, mode)
+    return Task(network, data, model, graph, k, mode, correct or True)
 
 
 def evaluate(method: str, task: Task) -> Value:
@@ -134,8 +144,8 @@ def evaluate(method: str, task: Task) -> Value:
     """
     if method == "cliquetree":
         return Value(Likelihood(task.network, task.data)(task.model))
-    if method == "loopy":
-        return _loopy(task)
+    if method in LOOPY:
+        return _loopy(task, task.correct if method == "corrected" else False)
     try:
         return _baseline(method, task)
     except ValueError as error:  # NotApplicable, or a model that does not suit the network
@@ -157,7 +167,7 @@ def prepare(method: str, task: Task) -> None:
             choose_binding(None)
 
 
-def _loopy(task: Task) -> Value:
+def _loopy(task: Task, correct: Correct) -> Value:
     from gbp.inference.calibration import calibrate
 
     run = calibrate(
@@ -169,15 +179,19 @@ def _loopy(task: Task) -> Value:
         task.mode,
         history=False,
         nodes=False,
+        correct=correct,
     )
     if run.energy is None or not run.converged:
         advice = "a larger k" + " or the robust mode" * (task.mode == "paper")
         raise ConvergenceError(
             f"did not converge at k = {run.k} in {run.iterations:,} iterations; try {advice}"
         )
-    return Value(
+    value = Value(
         run.energy, approximate=True, k=run.k, iterations=run.iterations, loops=run.approximate
     )
+    if run.corrected is None:
+        return value
+    return replace(value, loglik=run.corrected, energy=run.energy, error=run.error)
 
 
 def _baseline(method: str, task: Task) -> Value:

@@ -1,4 +1,4 @@
-"""Seeded random checks of exactness and of the paper's Theorem 1.
+"""Seeded random checks of exactness, of the paper's Theorem 1 and of the loop correction.
 
 All take the general path. On the scalar shortcut the theorem holds by construction.
 """
@@ -21,6 +21,7 @@ from gbp.errors import ConvergenceError, InputError
 from gbp.inference.ancestral import FIXED_ROOT
 from gbp.models.registry import MODELS
 from gbp.network import Network
+from gbp.propagation.loopy.correction import Correct
 from gbp.suite import problems
 from gbp.suite.claims import Check, compare
 from gbp.suite.problems import Edges, Plain
@@ -43,6 +44,7 @@ LIKELIHOOD = "The clique tree equals the dense and CHOLMOD baselines"
 STATES = "Node means and variances equal those of the dense baseline"
 TREE_ENERGY = "On a clique tree the factored energy is the log-likelihood"
 THEOREM = "Theorem 1: under BM, energy minus log-likelihood is constant"
+CORRECTION = "The energy plus its exact loop correction is the log-likelihood"
 LOOPY_MEANS = "Loopy means are exact at calibration"
 
 _GRAPHS = (("bethe", None), ("joingraph", 3), ("ltrip", None), ("joingraph", 4))
@@ -50,7 +52,12 @@ _GRAPHS = (("bethe", None), ("joingraph", 3), ("ltrip", None), ("joingraph", 4))
 
 def random_checks(seed: int) -> list[Callable[[], list[tuple[str, Check]]]]:
     """The checks for a seed, as steps to be called in any order."""
-    kinds = (_short_edges, SHORT_EDGES, 30), (_exactness, LIKELIHOOD, 40), (_theorem, THEOREM, 16)
+    kinds = (
+        (_short_edges, SHORT_EDGES, 30),
+        (_exactness, LIKELIHOOD, 40),
+        (_theorem, THEOREM, 16),
+        (_correction, CORRECTION, 20),
+    )
     return [
         partial(_step, draw, claim, (seed, kind, i))
         for kind, (draw, claim, count) in enumerate(kinds)
@@ -130,11 +137,38 @@ def _theorem(rng: Generator, i: int, subject: str) -> Evidence:
         yield THEOREM, compare(subject, energy - dense(moved), gap, CALIBRATED, 1)
 
 
+def _correction(rng: Generator, i: int, subject: str) -> Evidence:
+    """Draw problems, every third with lengths of zero, until there is a gap to correct."""
+    graph, k = _GRAPHS[i % len(_GRAPHS)]
+    model = problems.MODELS[i % len(problems.MODELS)]
+    subject += f", {graph}"
+    for _ in range(20):
+        edges = problems.random_edges(rng, 12, 14)
+        if i % 3 == 0 and model in ("bm", "ou"):  # the others need a time-consistent network
+            edges = problems.with_lengths(rng, edges, (1.0, 0.5, 0.2, 0.0))
+        columns, params = _model(rng, edges, model, int(rng.integers(1, 4)))
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "k was raised")
+            result = _calibrated(_network(edges), columns, params, graph, k, correct="exact")
+        want = Dense(edges, columns)(params)
+        yield CORRECTION, compare(subject, result["corrected"], want, CALIBRATED, 1)
+        if abs(result["energy"] - want) >= LOOPY_GAP:
+            return
+    yield CORRECTION, Check(subject, "no graph had a gap to test", math.inf, CALIBRATED)
+
+
 def _calibrated(
-    network: Network, columns: Plain, params: Plain, graph: str, k: int | None
+    network: Network,
+    columns: Plain,
+    params: Plain,
+    graph: str,
+    k: int | None,
+    correct: Correct = False,
 ) -> Plain:
     model = gbp.model_from_dict(params)
-    result = gbp.calibrate(network, columns, model, graph=graph, k=k, shortcut=False)
+    result = gbp.calibrate(
+        network, columns, model, graph=graph, k=k, shortcut=False, correct=correct
+    )
     if not result.converged:
         raise ConvergenceError(f"the {graph} graph did not calibrate")
     return result.to_dict()

@@ -60,7 +60,8 @@ def verify(
 
     Args:
         cases: a file of cases, to run those alone. By default the suite that ships with the
-            package runs, then random checks of exactness and of the paper's Theorem 1.
+            package runs, then random checks of exactness, of the paper's Theorem 1 and of the
+            loop correction.
         seed: for the random checks.
         progress: called with the steps done and their total, at the start and after each one.
 

@@ -5,7 +5,7 @@ import pytest
 
 import gbp
 from baselines.dense import Dense
-from gbp.suite.methods import METHODS
+from gbp.suite.methods import LOOPY, METHODS
 from tests.support import EXACT, REFERENCE, needs_shared
 
 EXACT_METHODS = ["cliquetree", "dense", "cholmod", "closed-form"]
@@ -73,7 +73,7 @@ def test_loglik_by_every_method(run, method):
     result, text = run(f"{line} --json").json(), run(line).out
     assert result["loglik"] == pytest.approx(expected, rel=EXACT)
     assert float(text.split()[0]) == result["loglik"]
-    assert result["approximate"] == ("approximate" in text) == (method == "loopy")
+    assert result["approximate"] == ("approximate" in text) == (method in LOOPY)
 
 
 def test_loglik_refuses_a_method_that_cannot_apply(refusal, write):

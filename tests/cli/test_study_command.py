@@ -59,7 +59,7 @@ def test_the_papers_study_downloads_runs_and_reports(run, server):
         assert Path("out", name).read_bytes().startswith(b"\x89PNG") and f"]({name})" in text
     with open("out/runtime.csv", encoding="utf-8") as file:
         methods = {row["method"] for row in csv.DictReader(file) if float(row["seconds"]) > 0}
-    assert methods == {"paper", "robust", "cliquetree", "dense", "cholmod"}
+    assert methods == {"paper", "robust", "corrected", "cliquetree", "dense", "cholmod"}
 
 
 def test_a_network_of_ones_own(run, write, no_figures, server):

@@ -28,7 +28,7 @@ def test_the_default_run_passes():
     report = verify(progress=lambda done, total: steps.append((done, total)))
     assert [failure for claim in report.claims for failure in claim.failures] == []
     assert report.passed
-    assert len(report.claims) == 11
+    assert len(report.claims) == 12
     assert steps == [(done, len(steps) - 1) for done in range(len(steps))]
     assert {"python", "phylogbp", "numba", "mpmath"} <= report.versions.keys()
     assert json.loads(json.dumps(report.to_dict(), allow_nan=False))["seed"] == 0

@@ -82,7 +82,7 @@ class Estimator:
             require_variation(self.observations, spec, self.predictors)
         if spec.method.mode == "paper":
             return paper.estimate(self.observations, spec, progress)
-        if self._traits_share_nothing():
+        if self.traits_share_nothing():
             parts = [self._run_alone(t, progress, check) for t in range(self.observations.p)]
             return side_by_side(parts, self.observations.traits)
         profile = self.profile(hint.scales if hint else None)
@@ -118,7 +118,7 @@ class Estimator:
             and self.observations.complete
         )
 
-    def _traits_share_nothing(self) -> bool:
+    def traits_share_nothing(self) -> bool:
         """Whether the traits are best fitted one by one, each on the taxa that have it."""
         spec = self.spec
         p = self.observations.p

@@ -15,6 +15,7 @@ from gbp.inference.cluster_graph import Graph, numbered
 from gbp.inference.fitting.advice import simpler_fit
 from gbp.inference.fitting.bootstrap import check_replicates, intervals
 from gbp.inference.fitting.coefficients import coefficient_table
+from gbp.inference.fitting.correction import correction_at
 from gbp.inference.fitting.estimate import Estimate
 from gbp.inference.fitting.estimator import Estimator
 from gbp.inference.fitting.result import Fit, Peak
@@ -27,6 +28,7 @@ from gbp.models.process import as_process
 from gbp.network import Network
 from gbp.progress import Progress, show_progress
 from gbp.propagation.choice import Method
+from gbp.propagation.loopy.correction import Correct
 
 
 def fit(
@@ -47,6 +49,7 @@ def fit(
     predictors: Sequence[str] | None = None,
     graph: Graph = "joingraph",
     mode: str = "robust",
+    correct: Correct = False,
     closed_form: bool = True,
     starts: int | None = None,
     bootstrap: int = 0,
@@ -74,6 +77,7 @@ def fit(
             parameters that differ there: by default `theta` under OU, or else `sigma`.
         response, predictors: regress one trait on others. Rows that lack one are left out.
         mode: ``"paper"`` uses the paper's optimiser and its way of passing messages.
+        correct: correct the loopy method's maximum, as in `calibrate`. The estimates do not move.
         closed_form: False forces the optimiser where a closed form exists.
         starts: from how many points the optimiser climbs. By default from each peak of a coarse
             grid, and under OU with several traits from up to 100 points if there are few taxa.
@@ -112,10 +116,11 @@ def fit(
     if root == "flat" and not process.optimum_parameter():
         root = "fixed"
         reml = True
+    passing = Method(method, numbered(network, graph), k, mode, correct=correct)
     spec = Spec(
         process,
         reml=bool(reml),
-        method=Method(method, numbered(network, graph), k, mode),
+        method=replace(passing, correct=False),
         diagonal=bool(diagonal),
         noise=noise,
         root=root,
@@ -131,6 +136,11 @@ def fit(
     with threads.limit(jobs), reporting as report:
         estimate = estimator.run(report)
         result = _summarise(estimator, estimate, regression=response is not None)
+        if correct and result.converged:
+            change, error = correction_at(estimator, estimate.values, correct)
+            result = replace(
+                result, loglik=estimate.value + change, energy=estimate.value, error=error
+            )
         if not result.converged:
             if advice := simpler_fit(estimator, report):
                 result = replace(result, warnings=(*result.warnings, advice))

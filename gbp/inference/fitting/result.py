@@ -64,6 +64,8 @@ class Fit:
         coefficients: every root value, optimum, trend and slope, with its t test and t interval.
         starts: from how many points the search began.
         peaks: the distinct local maxima that the search found, the highest first.
+        energy, error: after `correct`, the factored energy that was maximised, as in `peaks`; and
+            an estimate of how far `loglik`, its corrected value, is from the log-likelihood.
 
     Example:
         >>> import gbp
@@ -95,6 +97,8 @@ class Fit:
     coefficients: tuple[Coefficient, ...] = field(default=(), repr=False)
     starts: int = 1
     peaks: tuple[Peak, ...] = field(default=(), repr=False)
+    energy: float | None = None
+    error: float | None = None
 
     mu = _estimate("mu")
     sigma = _estimate("sigma")

@@ -7,6 +7,7 @@ import numpy as np
 from gbp.arrays import finite_or_none
 from gbp.clusters import spanning_trees
 from gbp.errors import TooLargeError
+from gbp.inference.calibration import calibrate
 from gbp.io import TipData
 from gbp.models import Model
 from gbp.network import Network
@@ -52,6 +53,15 @@ def energies(
         | graph
         for i, energy, iterations in zip(replicates, solution.column_values(), at, strict=True)
     ]
+
+
+def corrections(network: Network, seed: int, replicates: range, p: int, k: int) -> list[Row]:
+    """The robust mode's loop correction. It depends on no data, so one row serves every set."""
+    data = data_set(network, p, seed, replicates[0])
+    run = calibrate(network, data, true_model(p), k=k, history=False, nodes=False, correct=True)
+    if run.corrected is None or run.energy is None:
+        return [{"correction": None, "error": None}]
+    return [{"correction": run.corrected - run.energy, "error": run.to_dict()["error"]}]
 
 
 def logliks(network: Network, seed: int, replicates: range, p: int) -> list[Row]:

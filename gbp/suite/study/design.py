@@ -16,6 +16,9 @@ from gbp.network import Network
 
 MODES = ("paper", "robust")
 
+CORRECTED = "corrected"
+"""The robust mode with the loop correction."""
+
 SIGMA = (
     (0.8, -0.71, -0.8, 0.49),
     (-0.71, 0.8, 0.81, -0.41),

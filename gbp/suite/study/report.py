@@ -13,7 +13,8 @@ _METHOD = """\
 Traits were simulated under Brownian motion: {replicates:,} data sets for each network and each \
 number of traits p, with seed {seed}. The deviation is the mean of |(FE - LL) / LL| at the true \
 parameters, where FE is the factored energy, an approximation, and LL the exact log-likelihood. \
-Paper mode stops after 50 iterations. A robust iteration is one sweep, and costs less.
+Paper mode stops after 50 iterations. A robust iteration is one sweep, and costs less. The \
+corrected energy is the robust mode's with its loop correction, and is an approximation too.
 
 Times are for single data sets (the mean of {timed}), each run alone, on one thread, after an \
 untimed run. They use the general path, with no shortcut for Brownian motion, and hold only for \

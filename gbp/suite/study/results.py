@@ -15,7 +15,7 @@ from gbp.suite.study.tasks import Task
 
 COLUMNS = {
     "accuracy": "network p k mode replicate energy loglik deviation calibrated iterations "
-    "largest_cluster spanning_trees",
+    "largest_cluster spanning_trees corrected corrected_error corrected_deviation",
     "iterations": "network p k mode data_sets calibrated mean sd most",
     "runtime": "network p k method replicate seconds iterations",
     "fits": "network p k estimator replicate energy loglik deviation error converged evaluations",
@@ -60,6 +60,10 @@ def gather(folder: Folder, done: Sequence[tuple[Task, list[Row]]], resumed: int)
     accuracy = [
         _against(row, exact[row["network"], row["p"], row["replicate"]]) for row in of("energy")
     ]
+    corrections = {(row["network"], row["p"], row["k"]): row for row in of("correction")}
+    accuracy = [
+        _corrected(row, corrections[row["network"], row["p"], row["k"]]) for row in accuracy
+    ]
     fits = [_against(row, row["ml"]["loglik"]) | {"error": _error(row)} for row in of("fit")]
     estimates = [estimate for row in fits if row["mu"] for estimate in _estimates(row)]
     tables = {
@@ -84,6 +88,18 @@ def _against(row: Row, loglik: float | None) -> Row:
     if row["energy"] is not None and loglik:
         deviation = finite_or_none(abs((row["energy"] - loglik) / loglik))
     return row | {"loglik": loglik, "deviation": deviation}
+
+
+def _corrected(row: Row, found: Row) -> Row:
+    """Add the corrected energy to a calibrated row of the robust mode."""
+    if row["mode"] != "robust" or not row["calibrated"] or found["correction"] is None:
+        return row
+    corrected = _against({"energy": row["energy"] + found["correction"]}, row["loglik"])
+    return row | {
+        "corrected": corrected["energy"],
+        "corrected_error": found["error"],
+        "corrected_deviation": corrected["deviation"],
+    }
 
 
 def _error(fit: Row) -> float | None:

@@ -15,7 +15,7 @@ from gbp.propagation.loopy import LoopySolution
 from gbp.suite.forecast import too_slow
 from gbp.suite.methods import make_task
 from gbp.suite.study.accuracy import MAX_SECONDS
-from gbp.suite.study.design import as_observations, data_set, true_model
+from gbp.suite.study.design import CORRECTED, as_observations, data_set, true_model
 from gbp.suite.study.rows import Row
 from gbp.suite.timing import timed
 
@@ -23,10 +23,12 @@ EXACT_METHODS = ("cliquetree", "dense", "cholmod")
 
 
 def loopy(network: Network, seed: int, replicates: range, p: int, k: int, method: str) -> list[Row]:
-    """Time the factors, the messages and the energy, in the mode that `method` names."""
+    """Time the factors, the messages and the energy. `method` is a mode, or `CORRECTED`."""
     model = true_model(p)
     data_sets = {i: as_observations(network, data_set(network, p, seed, i)) for i in replicates}
-    engine = Method("loopy", k=k, mode=method).loopy(data_sets[replicates[0]].families)
+    correct = method == CORRECTED
+    passing = Method("loopy", k=k, mode="robust" if correct else method, correct=correct)
+    engine = passing.loopy(data_sets[replicates[0]].families)
 
     def run(observations: Observations) -> LoopySolution:
         return engine.solve(observations.factors(model), observations.values)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gbp.suite.study.design import MODES
+from gbp.suite.study.design import CORRECTED, MODES
 from gbp.suite.study.estimation import ESTIMATORS
 from gbp.suite.study.results import Results
 from gbp.suite.study.rows import Row, column, grouped, pick
@@ -22,9 +22,15 @@ NOT_RUN = "not run"
 
 def mean_deviations(results: Results, network: str, p: int, mode: str) -> dict[int, float]:
     """For each k. It is infinite if an energy is undefined, and NaN with no exact value."""
+    value = "energy"
+    deviation = "deviation"
+    if mode == CORRECTED:
+        mode = "robust"
+        value = "corrected"
+        deviation = "corrected_deviation"
     groups = grouped(results.rows("accuracy", network=network, p=p, mode=mode), "k")
     return {
-        k: np.inf if pick(rows, energy=None) else float(column(rows, "deviation").mean())
+        k: np.inf if pick(rows, **{value: None}) else float(column(rows, deviation).mean())
         for (k,), rows in groups.items()
     }
 
@@ -107,6 +113,10 @@ def by_k(results: Results, network: str, p: int) -> Table:
                     f"ms, {mode}": figure(1000 * times[k]),
                 }
             )
+    times = mean_times(results, network, p, CORRECTED)
+    for k, deviation in mean_deviations(results, network, p, CORRECTED).items():
+        table[k][f"Deviation, {CORRECTED}"] = figure(deviation)
+        table[k][f"ms, {CORRECTED}"] = figure(1000 * times[k])
     return [*table.values()]
 
 

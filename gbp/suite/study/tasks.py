@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 from gbp.errors import InputWarning
 from gbp.network import Network
 from gbp.suite.study import accuracy, estimation, runtime, surfaces
-from gbp.suite.study.design import MODES, Settings, Subject
+from gbp.suite.study.design import CORRECTED, MODES, Settings, Subject
 from gbp.suite.study.rows import Row
 
 _EXPERIMENTS: dict[str, Callable[..., list[Row]]] = {
     "loglik": accuracy.logliks,
     "energy": accuracy.energies,
+    "correction": accuracy.corrections,
     "fit": estimation.fits,
     "surface": surfaces.surfaces,
     "time-loopy": runtime.loopy,
@@ -56,6 +57,9 @@ def plan(settings: Settings, subjects: Sequence[Subject]) -> list[Task]:
             for k, mode in ((k, mode) for k in subject.ks for mode in MODES):
                 tasks += [Task("energy", n, b, {"p": p, "k": k, "mode": mode}) for b in batches]
                 tasks.append(Task("time-loopy", n, timed, {"p": p, "k": k, "method": mode}))
+            for k in subject.ks:
+                tasks.append(Task("correction", n, range(1), {"p": p, "k": k}))
+                tasks.append(Task("time-loopy", n, timed, {"p": p, "k": k, "method": CORRECTED}))
             for method in runtime.EXACT_METHODS:
                 tasks.append(Task("time-exact", n, timed, {"p": p, "method": method}))
     return tasks

@@ -1,10 +1,10 @@
-"""Deviation and runtime against the cluster size k."""
+"""Deviation and runtime against the cluster size k, and against each other."""
 
 from typing import Any
 
 import numpy as np
 
-from gbp.suite.study.design import Subject
+from gbp.suite.study.design import CORRECTED, Subject
 from gbp.suite.study.figures import style
 from gbp.suite.study.results import Results
 from gbp.suite.study.summary import figure as shown
@@ -13,6 +13,12 @@ from gbp.suite.study.summary import mean_deviations, mean_times
 _MODES: dict[str, dict[str, Any]] = {
     "paper": {"color": style.VERMILION, "marker": "s", "markersize": 7, "fillstyle": "none"},
     "robust": {"color": style.BLUE, "marker": "o", "markersize": 4},
+    CORRECTED: {"color": style.ORANGE, "marker": "D", "markersize": 4},
+}
+_LABELS = {
+    "paper": "loopy, paper mode",
+    "robust": "loopy, robust mode",
+    CORRECTED: "loopy, robust and corrected",
 }
 _EXACT: dict[str, dict[str, Any]] = {
     "dense": {"label": "dense baseline", "color": "black", "linestyle": "--"},
@@ -23,14 +29,16 @@ _LEAST, _MOST = 1e-9, 1e8  # past these, a deviation would squeeze the others fl
 
 
 def draw(results: Results, subject: Subject) -> Any:
-    """A column for each number of traits, with deviations above and times below."""
+    """A column for each number of traits, of deviations, times, and the one against the other."""
     from matplotlib.ticker import MaxNLocator
 
     traits = results.folder.settings.traits
     title = f"{subject.name}: accuracy and runtime against cluster size"
-    figure = style.new_figure(title, max(4.6 * len(traits), 7.5), 7)
-    panels = figure.subplots(2, len(traits), sharex=True, squeeze=False)
-    for p, (above, below) in zip(traits, panels.T, strict=True):
+    figure = style.new_figure(title, max(4.6 * len(traits), 7.5), 10)
+    panels = figure.subplots(3, len(traits), squeeze=False)
+    for p, (above, below, trade_off) in zip(traits, panels.T, strict=True):
+        above.sharex(below)
+        above.tick_params(labelbottom=False)
         _deviations(above, results, subject, p)
         for mode, look in _MODES.items():
             times = mean_times(results, subject.name, p, mode)
@@ -40,8 +48,30 @@ def draw(results: Results, subject: Subject) -> Any:
                 below.axhline(seconds, linewidth=1.8, **look)
         below.set(yscale="log", xlabel="maximum cluster size k", ylabel="seconds for one value")
         below.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    style.legend(figure, panels.flat, 3)
+        _against_time(trade_off, results, subject, p)
+    style.legend(figure, panels.flat, 2)
     return figure
+
+
+def _against_time(panel: Any, results: Results, subject: Subject, p: int) -> None:
+    """A point for each k. Deviations below the scale lie on its floor; those above are left out."""
+    drawn = False
+    for mode, look in _MODES.items():
+        times = mean_times(results, subject.name, p, mode)
+        means = mean_deviations(results, subject.name, p, mode)
+        ks = [k for k in times if k is not None and means[k] <= 1]
+        deviations = [max(means[k], _LEAST) for k in ks]
+        panel.plot([times[k] for k in ks], deviations, linestyle="none", **look)
+        drawn |= bool(ks)
+    for method, look in _EXACT.items():
+        for seconds in mean_times(results, subject.name, p, method).values():
+            panel.axvline(seconds, linewidth=1.8, **look)
+    if not drawn:
+        panel.set(xlim=(1e-3, 1), ylim=(1e-3, 1))
+    panel.set(xscale="log", xlabel="seconds for one value")
+    panel.set(yscale="log", ylabel="mean |(FE - LL) / LL|")
+    note = f"a point for each k; up to 100%, and raised to {shown(_LEAST)}"
+    panel.set_title(note, loc="right", fontsize=9)
 
 
 def _deviations(panel: Any, results: Results, subject: Subject, p: int) -> None:
@@ -54,7 +84,7 @@ def _deviations(panel: Any, results: Results, subject: Subject, p: int) -> None:
         low, high = values < _LEAST, values > _MOST
         inside = np.where(low | high, np.nan, values)
         drawn |= bool(np.isfinite(inside).any())
-        panel.plot(ks, inside, label=f"loopy, {mode} mode", **look)
+        panel.plot(ks, inside, label=_LABELS[mode], **look)
         edge = {"transform": panel.get_xaxis_transform(), "clip_on": False, "linestyle": "none"}
         for outside, y, marker in (low, 0.02, "v"), (high, 0.98, "^"):
             if outside.any():
