@@ -64,3 +64,19 @@ class Energy(_Grid):
     def track_error(self, network, k, p):
         inputs = self.problem.network, self.problem.traits, self.problem.model
         return abs(gbp.loglik(*inputs, method="loopy", k=k) / gbp.loglik(*inputs) - 1)
+
+
+class Corrected(Timed):
+    """The whole call, planning and calibration included."""
+
+    param_names = ("network", "p")
+    params = (sizes(["arg-100-120", "arg-1000-1200"], ["arg-10000-12000"]), sizes([1, 2]))
+
+    def setup(self, network, p):
+        problem = case(network, "ou", p)
+        inputs = problem.network, problem.traits, problem.model
+        self.measure(partial(gbp.loglik, *inputs, method="loopy", k=3, correct=True))
+
+    @unit("stated error")
+    def track_error(self, network, p):
+        return self._run().error

@@ -79,7 +79,7 @@ def _network(edges: Edges) -> Network:
     return gbp.parse_network(problems.newick(edges))
 
 
-def _model(rng: Generator, edges: Edges, model: str, p: int) -> tuple[Plain, Plain]:
+def random_model(rng: Generator, edges: Edges, model: str, p: int) -> tuple[Plain, Plain]:
     """Data and parameters, with a random choice among all the options of a model."""
     root = str(rng.choice(["fixed", "random", *MODELS[model].allowed_roots()[1:]]))
     noise = rng.random() < 0.3
@@ -90,14 +90,14 @@ def _model(rng: Generator, edges: Edges, model: str, p: int) -> tuple[Plain, Pla
 
 def _short_edges(rng: Generator, i: int, subject: str) -> Evidence:
     edges = problems.with_lengths(rng, problems.random_edges(rng, 7, int(rng.integers(5)), 3))
-    columns, params = _model(rng, edges, ("bm", "bm", "ou")[i % 3], 1 + i % 2)
+    columns, params = random_model(rng, edges, ("bm", "bm", "ou")[i % 3], 1 + i % 2)
     got = gbp.Likelihood(_network(edges), columns, shortcut=False)(params)
     yield SHORT_EDGES, compare(subject, got, Precise(edges, columns)(params), ROUNDING, 1)
 
 
 def _exactness(rng: Generator, i: int, subject: str) -> Evidence:
     edges = problems.random_edges(rng, int(rng.integers(4, 25)), int(rng.integers(12)), 3)
-    columns, params = _model(rng, edges, problems.MODELS[i % len(problems.MODELS)], 1 + i % 3)
+    columns, params = random_model(rng, edges, problems.MODELS[i % len(problems.MODELS)], 1 + i % 3)
     network, model = _network(edges), gbp.model_from_dict(params)
     got, dense = gbp.Likelihood(network, columns, shortcut=False)(model), Dense(edges, columns)
     want = dense(params)
@@ -146,7 +146,7 @@ def _correction(rng: Generator, i: int, subject: str) -> Evidence:
         edges = problems.random_edges(rng, 12, 14)
         if i % 3 == 0 and model in ("bm", "ou"):  # the others need a time-consistent network
             edges = problems.with_lengths(rng, edges, (1.0, 0.5, 0.2, 0.0))
-        columns, params = _model(rng, edges, model, int(rng.integers(1, 4)))
+        columns, params = random_model(rng, edges, model, int(rng.integers(1, 4)))
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "k was raised")
             result = _calibrated(_network(edges), columns, params, graph, k, correct="exact")

@@ -27,16 +27,21 @@ Correct = bool | float | Literal["exact"]
 DEFAULT_ERROR = 0.2
 DEFAULT_SHARE = 0.1
 NEGLIGIBLE = 1e-4
-"""True asks for `DEFAULT_ERROR` or that share of the correction, if less, but not less than this."""
+"""True asks for the less of `DEFAULT_ERROR` and that share of the correction, down to this."""
 
 FEW_LINKS = 256
 """Up to this many, the whole determinant costs less than refining an approximation."""
 
-THRESHOLDS = (*(2.0**-power for power in range(5, 30, 2)), 0.0)
+THRESHOLDS = (*(2.0**-power for power in range(6, 30, 2)), 0.0)
 
 GROUPS = 256
-FASTEST_FALL = 3.0
+"""Changes may cancel within a run of pivots, but not between so many runs."""
+
+FASTEST_FALL = 2.5
+"""A refinement's change counts as at least the one before, divided by this."""
+
 ERROR_PER_THRESHOLD = 5.0
+"""Loops that no refinement has seen yet may add up to so many times the threshold."""
 
 
 def check_correct(correct: Any) -> None:
@@ -74,8 +79,8 @@ def loop_correction(precisions: Precisions, correct: Correct, copies: int = 1) -
                 break
     except _OutOfRoom:
         warn(
-            f"the loop correction reached its memory limit, so its error is "
-            f"{copies * best.error:.2g}, more than was asked: raise the limit with {MEMORY_VARIABLE}"
+            f"the loop correction reached its memory limit with an error of "
+            f"{copies * best.error:.2g}, more than was asked: raise it with {MEMORY_VARIABLE}"
         )
         return best
     if math.isinf(best.error):

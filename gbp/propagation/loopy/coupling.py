@@ -15,6 +15,9 @@ from gbp.jit import inlined, lean_kernel
 from gbp.propagation.loopy.layout import BeliefLayout
 from gbp.propagation.loopy.precisions import Precisions
 
+WIDEST_GROUP = 16
+"""Clusters merge, the smallest groups first, until a group would have more links than this."""
+
 
 class Coupling(NamedTuple):
     """The 2 m ends of m links, numbered in the order of elimination.
@@ -63,7 +66,7 @@ def _elimination_order(ends: Ints, size: Ints, n_clusters: int) -> Ints:
     boundary = np.zeros(n_clusters, dtype=np.int64)
     np.add.at(boundary, ends, np.repeat(size * kept, 2))
     order = np.empty_like(edges)
-    _contract(ends, size, edges, boundary, np.arange(n_clusters), order)
+    _contract(ends, size, edges, boundary, np.arange(n_clusters), WIDEST_GROUP, order)
     return order
 
 
@@ -85,12 +88,15 @@ def _prune(ends: Ints, degree: Ints, arc_sum: Ints, kept: Bools) -> None:
 
 
 @lean_kernel
-def _contract(ends: Ints, size: Ints, edges: Ints, boundary: Ints, host: Ints, order: Ints) -> None:
+def _contract(
+    ends: Ints, size: Ints, edges: Ints, boundary: Ints, host: Ints, widest: int, order: Ints
+) -> None:
     """Write `edges` to `order`, first those whose two sides together have the fewest other links.
 
     Eliminating an edge merges its clusters, and couples all the links on their `boundary`. Merging
     small groups first also splits each loop into halves of like weight, which survive a threshold
-    that their product would not. Overwrites `edges`, `boundary` and `host`.
+    that their product would not. Past `widest` that would cost more than it gains, and the other
+    edges keep their order, which follows the network. Overwrites `edges`, `boundary` and `host`.
     """
     done = 0
     limit = 2
@@ -100,7 +106,7 @@ def _contract(ends: Ints, size: Ints, edges: Ints, boundary: Ints, host: Ints, o
             a = _find(host, ends[2 * e])
             b = _find(host, ends[2 * e + 1])
             merged = boundary[a] + (boundary[b] if a != b else 0) - 2 * size[e]
-            if a == b or merged <= limit:
+            if a == b or merged <= limit or limit > widest:
                 host[a] = b
                 boundary[b] = merged
                 order[done] = e
