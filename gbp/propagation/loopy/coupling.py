@@ -15,7 +15,7 @@ from gbp.jit import inlined, lean_kernel
 from gbp.propagation.loopy.layout import BeliefLayout
 from gbp.propagation.loopy.precisions import Precisions
 
-WIDEST_GROUP = 16
+WIDEST_GROUP = 64
 """Clusters merge, the smallest groups first, until a group would have more links than this."""
 
 
