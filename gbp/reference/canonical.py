@@ -74,7 +74,8 @@ class Belief:
         """``inv(C_SS) C_SR`` for the covariance C: the slopes of the variables R on those in S."""
         _, C = self.moments()
         S = self._positions(on)
-        return np.linalg.solve(C[np.ix_(S, S)], C[np.ix_(S, self._positions(of))])
+        inverse = inverse_cholesky(C[np.ix_(S, S)])
+        return inverse.T @ inverse @ C[np.ix_(S, self._positions(of))]
 
     def entropy(self) -> float:
         """``log |2 pi e inv(K)| / 2``. Raises `numpy.linalg.LinAlgError` unless K is positive."""

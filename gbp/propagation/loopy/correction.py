@@ -18,7 +18,7 @@ from gbp.errors import ConvergenceError, InputError, warn
 from gbp.limits import MEMORY_VARIABLE, memory_budget
 from gbp.propagation.loopy import incomplete
 from gbp.propagation.loopy.coupling import Coupling, couple
-from gbp.propagation.loopy.precisions import Precisions
+from gbp.propagation.loopy.solution import LoopySolution
 from gbp.propagation.solution import Correction
 
 Correct = bool | float | Literal["exact"]
@@ -55,22 +55,23 @@ def check_correct(correct: Any) -> None:
         )
 
 
-def loop_correction(precisions: Precisions, correct: Correct, copies: int = 1) -> Correction:
+def loop_correction(solution: LoopySolution, correct: Correct, copies: int = 1) -> Correction:
     """What to add to the factored energy. It warns if the error is larger than was asked.
 
     Args:
-        precisions: calibrated and factorised.
+        solution: one that converged.
         correct: the error to reach.
-        copies: how many traits share these precisions. The result is that for one of them, and
+        copies: how many traits share its precisions. The result is that for one of them, and
             the error asked for is that of their total.
 
     Raises:
         ConvergenceError: the determinant is lost in rounding.
     """
-    coupling = couple(precisions)
+    coupling = couple(solution.precisions)
     if not coupling.n_links:
         return Correction(0.0, 0.0)
-    unsettled = float(precisions.change.sum())  # the identity holds only at calibration
+    # The identity holds only at calibration, so the last changes of the messages count as error.
+    unsettled = float(solution.precisions.change.sum()) + solution.tally.residuals[-1]
     best = Correction(0.0, math.inf)
     try:
         for value, error in _refinements(coupling, exact=correct == "exact"):

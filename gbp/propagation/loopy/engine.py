@@ -98,7 +98,7 @@ class LoopyPass:
         solution = self._calibrate(factors, values)
         if not (self._correct and solution.converged):
             return solution
-        correction = loop_correction(solution.precisions, self._correct, self._copies)
+        correction = loop_correction(solution, self._correct, self._copies)
         return replace(solution, correction=correction)
 
     def _calibrate(self, factors: Factors, values: Floats) -> LoopySolution:

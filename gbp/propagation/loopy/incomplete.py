@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gbp.arrays import Bools, Floats, Ints
+from gbp.arrays import Floats, Ints
 from gbp.jit import inlined, lean_kernel
 from gbp.propagation.loopy.coupling import Coupling
 
@@ -65,17 +65,18 @@ class _Columns(NamedTuple):
 
 
 class _Accumulator(NamedTuple):
-    """The two columns of the link that is being eliminated.
+    """The two columns of the link that is being eliminated, packed so that they stay in cache.
 
     Attributes:
-        sums: (2 m, 2) their entries.
-        touched, is_touched: the later links in which they have any, as a list and as marks.
+        touched, slot: the links in which they have entries, and each link's place there, or -1.
+            Place 0 is the link's own, which takes what is not wanted and is never read.
+        sums: (2 m, 2) their entries, two rows for each place.
         rows, octaves, counts: scratch for sorting one column.
     """
 
     sums: Floats
     touched: Ints
-    is_touched: Bools
+    slot: NDArray[np.int32]
     rows: Ints
     octaves: Ints
     counts: Ints
@@ -95,7 +96,7 @@ def factorise(coupling: Coupling, threshold: float, room: int) -> Determinant:
     accumulator = _Accumulator(
         sums=np.zeros((2 * m, 2)),
         touched=np.empty(m + 1, dtype=np.int64),
-        is_touched=np.zeros(m, dtype=bool),
+        slot=np.full(m, -1, dtype=np.int32),
         rows=np.empty(2 * m, dtype=np.int64),
         octaves=np.empty(2 * m, dtype=np.int64),
         counts=np.empty(_OCTAVES + 1, dtype=np.int64),
@@ -115,8 +116,8 @@ def _eliminate(
     block = columns.block
     complete = True
     for link in range(len(pivots)):
-        count = 0
-        work.is_touched[link] = True  # so that it is not listed among the later ones
+        work.slot[link] = 0
+        count = 1
         for end in range(2 * link, 2 * link + 2):
             count = _add_correlations(coupling, end, block, work, count)
             count, whole = _add_updates(columns, end, threshold * UPDATE_SHARE, work, count)
@@ -149,12 +150,13 @@ def _eliminate(
 @inlined
 def _subtract(work: _Accumulator, side: int, row: int, amount: float, count: int) -> int:
     """Subtract from an entry. Returns the new `count` of the links touched."""
-    work.sums[row, side] -= amount
     link = row >> 1
-    work.touched[count] = link  # with no branch, which would often be mispredicted
-    count += not work.is_touched[link]
-    work.is_touched[link] = True
-    return count
+    is_new = work.slot[link] < 0
+    slot = work.slot[link] + is_new * (count + 1)  # with no branch, which would be mispredicted
+    work.slot[link] = slot
+    work.touched[count] = link
+    work.sums[2 * slot + (row & 1), side] -= amount
+    return count + int(is_new)
 
 
 @inlined
@@ -201,7 +203,7 @@ def _add_updates(
                 if abs(update) < least:
                     whole = False
                     break
-                # Rows that are already eliminated all go to this link's own, which is never read.
+                # Rows that are already eliminated all go to this link's own place.
                 count = _subtract(work, end & 1, max(rows[at], end), update, count)
     return count, whole
 
@@ -212,12 +214,13 @@ def _update_pivots(block: Floats, link: int, work: _Accumulator, count: int) -> 
     first = block[link, 0]
     across = block[link, 1]
     second = block[link, 2]
-    for later in work.touched[:count]:
-        work.is_touched[later] = False
-        x00 = work.sums[2 * later, 0]
-        x01 = work.sums[2 * later, 1]
-        x10 = work.sums[2 * later + 1, 0]
-        x11 = work.sums[2 * later + 1, 1]
+    for slot in range(1, count):
+        later = work.touched[slot]
+        work.slot[later] = -1
+        x00 = work.sums[2 * slot, 0]
+        x01 = work.sums[2 * slot, 1]
+        x10 = work.sums[2 * slot + 1, 0]
+        x11 = work.sums[2 * slot + 1, 1]
         y00 = first * x00 + across * x01
         y01 = across * x00 + second * x01
         block[later, 0] -= y00 * x00 + y01 * x01
@@ -234,14 +237,13 @@ def _select(work: _Accumulator, side: int, count: int, least: float) -> tuple[in
     sums = work.sums[:, side]
     kept = 0
     whole = True
-    for link in work.touched[:count]:
-        for row in range(2 * link, 2 * link + 2):
-            if abs(sums[row]) > least:
-                work.rows[kept] = row
-                kept += 1
-            else:
-                whole &= sums[row] == 0
-                sums[row] = 0.0
+    for row in range(2, 2 * count):
+        if abs(sums[row]) > least:
+            work.rows[kept] = row
+            kept += 1
+        else:
+            whole &= sums[row] == 0
+            sums[row] = 0.0
     return kept, whole
 
 
@@ -261,12 +263,13 @@ def _store(columns: _Columns, end: int, work: _Accumulator, kept: int) -> None:
         counts[octave + 1] += counts[octave]
     columns.ptr[end + 1] = counts[_OCTAVES]
     for i in range(kept):
-        row = work.rows[i]
+        packed = work.rows[i]
+        row = 2 * work.touched[packed >> 1] + (packed & 1)
         entry = counts[work.octaves[i]]
         counts[work.octaves[i]] += 1
         columns.row[entry] = row
-        columns.value[entry] = sums[row]
+        columns.value[entry] = sums[packed]
         columns.chain[entry, _COLUMN] = end
         columns.chain[entry, _NEXT] = columns.head[row]
         columns.head[row] = entry
-        sums[row] = 0.0
+        sums[packed] = 0.0
