@@ -45,7 +45,9 @@ def main() -> None:
     parser.add_argument("--only", metavar="NETWORK", help="print one corrected value, as JSON")
     if network := parser.parse_args().only:
         _corrected(case(WARM_UP, "bm"))
-        print(json.dumps(_corrected(case(network, "bm"))))
+        problem = case(network, "bm")
+        gbp.loglik(problem.network, problem.traits, problem.model, method="loopy")  # more kernels
+        print(json.dumps(_corrected(problem)))
         return
     large = _in_own_process(LARGE)
     huge = _in_own_process(HUGE)

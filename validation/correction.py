@@ -11,6 +11,7 @@ import warnings
 import numpy as np
 
 import gbp
+from baselines.sparse import Sparse
 from gbp.suite import problems
 from gbp.suite.random_checks import random_model
 from tests.propagation.loopy_problems import published
@@ -25,10 +26,10 @@ BM = gbp.Brownian(RATE)
 OU = gbp.OrnsteinUhlenbeck(RATE, [0, 0], alpha=[[0.3, -0.05], [0.1, 0.4]], theta=[1, 1])
 
 
-def measure(problem, graph, k, correct=True):
+def measure(problem, graph, k, correct=True, loglik=gbp.loglik):
     """The gap, what remains of it, and the stated error."""
     run = gbp.calibrate(*problem, graph, k, history=False, nodes=False, correct=correct)
-    exact = gbp.loglik(*problem)
+    exact = loglik(*problem)
     if not run.converged:
         return np.inf, np.inf, 0.0
     return abs(run.energy - exact), abs(run.corrected - exact), run.error
@@ -42,7 +43,7 @@ def summarise(title, runs):
     print(
         f"{title}: gaps up to {gap.max():.2f}, of which at most {left.max():.3f} remains; within a "
         f"tenth or 0.01 in {small.sum()} of {len(runs)}; covered in {covered.sum()}, and in "
-        f"{covered[cut].sum()} of the {cut.sum()} that are not exact; true over stated error there: "
+        f"{covered[cut].sum()} of the {cut.sum()} that are not exact; true over stated: "
         f"median {np.median(left[cut] / stated[cut]):.2f}, most {max(left[cut] / stated[cut]):.2f}",
         flush=True,
     )
@@ -70,6 +71,22 @@ def random():
             problem = network, gbp.simulate(network, model, seed), model
             runs.append(measure(problem, *GRAPHS[seed % len(GRAPHS)]))
         yield summarise(name, runs)
+
+
+def large():
+    """ARGs of 2,000 to 9,000 tips, where the loops are many and weak, against CHOLMOD."""
+
+    def cholmod(network, traits, model):
+        return Sparse(network.edges(), traits.to_dict())(model.to_dict())
+
+    models = gbp.Brownian(1.0), gbp.OrnsteinUhlenbeck(1.0, 0.0, alpha=0.2, theta=1.0)
+    runs = []
+    for seed in range(2, 10):
+        network = gbp.random_arg(1000 * seed, 1200 * seed, seed)
+        model = models[seed % 3 == 0]
+        problem = network, gbp.simulate(network, model, seed), model
+        runs.append(measure(problem, "joingraph", 3, loglik=cholmod))
+    yield summarise("one trait", runs)
 
 
 def corners():
@@ -118,7 +135,7 @@ def estimates():
 
 
 def main(names):
-    parts = {part.__name__: part for part in (muller, random, corners, estimates)}
+    parts = {part.__name__: part for part in (muller, random, large, corners, estimates)}
     if unknown := set(names) - set(parts):
         raise SystemExit(f"there is no part {unknown.pop()}: choose from {', '.join(parts)}")
     warnings.simplefilter("ignore", gbp.InputWarning)

@@ -67,6 +67,9 @@ def test_bad_seed(seed):
         verify(seed=seed)
 
 
+LAST_OF_THEOREM = 30 + 40 + 15
+
+
 def failed(step):
     return {claim for claim, check in random_checks.random_checks(0)[step]() if not check.passed}
 
@@ -86,10 +89,24 @@ def test_a_gap_that_varies_is_noticed(monkeypatch):
         return replace(result, energy=result.energy * (1 + 1e-7))
 
     monkeypatch.setattr(gbp, "calibrate", tilted)
-    assert failed(-1) == {random_checks.THEOREM}
+    assert failed(LAST_OF_THEOREM) == {random_checks.THEOREM}
+
+
+def test_a_slightly_wrong_correction_is_noticed(monkeypatch):
+    real = gbp.calibrate
+
+    def shifted(*args, **options):
+        result = real(*args, **options)
+        return replace(result, corrected=result.corrected * (1 + 1e-6))
+
+    monkeypatch.setattr(gbp, "calibrate", shifted)
+    assert failed(-1) == {random_checks.CORRECTION}
 
 
 def test_graphs_without_a_gap_are_no_evidence(monkeypatch):
     real = gbp.calibrate
-    monkeypatch.setattr(gbp, "calibrate", lambda *a, **_: real(*a, graph="cliquetree"))
-    assert failed(-1) == {random_checks.THEOREM}
+    monkeypatch.setattr(
+        gbp, "calibrate", lambda *a, **_: real(*a, graph="cliquetree", correct=True)
+    )
+    assert failed(LAST_OF_THEOREM) == {random_checks.THEOREM}
+    assert failed(-1) == {random_checks.CORRECTION}

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gbp.arrays import Floats
+from gbp.arrays import Floats, finite_or_none
 from gbp.inference.fitting.coefficients import Coefficient
 from gbp.io import replace_file
 from gbp.models import Process
@@ -143,6 +143,7 @@ class Fit:
         head = {"format_version": FORMAT_VERSION, "model": self.model.name, "traits": self.traits}
         own = {item.name: getattr(self, item.name) for item in fields(self)[1:]}
         own["aic"] = self.aic
+        own["error"] = None if self.error is None else finite_or_none(self.error)
         own["predictors"] = list(self.model.slopes) or None
         own["coefficients"] = [row._asdict() for row in self.coefficients]
         own["peaks"] = [peak._asdict() for peak in self.peaks]

@@ -70,7 +70,7 @@ def _against_time(panel: Any, results: Results, subject: Subject, p: int) -> Non
         panel.set(xlim=(1e-3, 1), ylim=(1e-3, 1))
     panel.set(xscale="log", xlabel="seconds for one value")
     panel.set(yscale="log", ylabel="mean |(FE - LL) / LL|")
-    note = f"a point for each k; up to 100%, and raised to {shown(_LEAST)}"
+    note = f"a point for each k within 100%; the floor is {shown(_LEAST)}"
     panel.set_title(note, loc="right", fontsize=9)
 
 
