@@ -6,7 +6,6 @@ these random networks served to choose the constants of the stated error.
 """
 
 import sys
-import warnings
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from baselines.sparse import Sparse
 from gbp.suite import problems
 from gbp.suite.random_checks import random_model
 from tests.propagation.loopy_problems import published
+from validation.loopy import run_parts
 
 CALIBRATED = 1e-7
 """A true error counts as covered if it exceeds the stated one by less: that is mere rounding."""
@@ -134,18 +134,5 @@ def estimates():
             )
 
 
-def main(names):
-    parts = {part.__name__: part for part in (muller, random, large, corners, estimates)}
-    if unknown := set(names) - set(parts):
-        raise SystemExit(f"there is no part {unknown.pop()}: choose from {', '.join(parts)}")
-    warnings.simplefilter("ignore", gbp.InputWarning)
-    missed = []
-    for name in names or parts:
-        print(f"\n== {name}", flush=True)
-        if not all([*parts[name]()]):
-            missed.append(name)
-    raise SystemExit(f"missed: {', '.join(missed)}" if missed else 0)
-
-
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    run_parts((muller, random, large, corners, estimates), sys.argv[1:])

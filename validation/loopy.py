@@ -150,8 +150,8 @@ def random():
         yield summarise(f"{graph}, {k = }", [measure(problem, graph, k) for problem in problems])
 
 
-def main(names):
-    every = energies, muller, theorem, paper, threshold, authors, networks, random
+def run_parts(every, names):
+    """Run the parts that are named, or else all, and exit with 1 if one yields a miss."""
     parts = {part.__name__: part for part in every}
     if unknown := set(names) - set(parts):
         raise SystemExit(f"there is no part {unknown.pop()}: choose from {', '.join(parts)}")
@@ -165,4 +165,5 @@ def main(names):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    PARTS = energies, muller, theorem, paper, threshold, authors, networks, random
+    run_parts(PARTS, sys.argv[1:])
