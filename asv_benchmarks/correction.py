@@ -10,6 +10,8 @@ import benchmarks  # noqa: F401  (pins the threads, so it comes before NumPy)
 
 import argparse
 import json
+import os
+from pathlib import Path
 from time import perf_counter
 
 from benchmarks.cholmod import Cholmod
@@ -30,7 +32,9 @@ def _corrected(problem: Case) -> dict:
 
 
 def _in_own_process(network: str) -> dict:
-    _, peak, output = run_python(__file__, "--only", network)
+    here = Path(__file__).resolve().parent
+    path = os.pathsep.join(map(str, (here, here.parent)))
+    _, peak, output = run_python(__file__, "--only", network, PYTHONPATH=path)
     found = json.loads(output)
     print(
         f"{network}: {found['value']:.3f} with a stated error of {found['error']:.3f}, in "
