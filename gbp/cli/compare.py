@@ -77,7 +77,9 @@ def _print_problem(result: Comparison, args: argparse.Namespace, is_example: boo
         values += f" ({missing:,} missing)"
     origin = f"from {args.params}"
     if result.fit is not None:
-        origin = "estimated from these data" + " by the loopy method" * result.fit.approximate
+        origin = "estimated from these data" + " by the loopy method" * (
+            result.fit.method == "loopy"
+        )
     rows = [
         ("Network", f"{'an invented example' if is_example else args.network}: {size}"),
         ("Traits", f"{'simulated' if is_example else args.table}: {values}"),

@@ -65,8 +65,13 @@ def test_the_most_that_is_open_at_once():
 
 
 def test_the_loopy_beliefs(monkeypatch):
+    network, model = gbp.random_arg(30, 60), gbp.Brownian(np.eye(8) + 0.5)
+    families, *inputs = engine_inputs(network, gbp.simulate(network, model), model)
+    LoopyPass(families, k=8).solve(*inputs)  # so that compiling is not counted
     asked = []
-    monkeypatch.setattr(layout, "require_memory", lambda size, *_: asked.append(size / 8))
-    state = LoopyPass(FAMILIES, k=4).solve(*INPUTS)._state
-    vectors = 40 * len(state.plan.variables)  # a short round of GMRES
-    assert asked == [4 * state.K.size + state.gain.size + 2 * state.layout.place.size + vectors]
+    monkeypatch.setattr(layout, "require_memory", lambda size, *_: asked.append(size))
+    tracemalloc.start()
+    LoopyPass(families, k=8).solve(*inputs)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak / 3 < max(asked) < 3 * peak

@@ -94,7 +94,7 @@ def test_without_room_for_the_clique_tree_the_others_still_run(monkeypatch):
     best = gbp.fit(NETWORK, TRAITS).loglik
     monkeypatch.setattr("gbp.propagation.exact.ExactPass.__init__", refuse)
     result = compare(NETWORK, TRAITS)
-    assert skipped(result) == {"cliquetree": "no room"} and result.fit.approximate
+    assert skipped(result) == {"cliquetree": "no room"} and result.fit.method == "loopy"
     assert result.reference == "dense" and result.agree
     assert result.exact["dense"].loglik == pytest.approx(best, rel=EXACT)
 
