@@ -135,6 +135,17 @@ def test_the_lower_bound_is_sound_and_of_use():
     assert min_fill(*tangled, limit=15) is None
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_clique_tree_has_the_maximal_cliques_of_any_order(seed):
+    scopes, n = families(random_arg(12, 15, seed=seed))
+    order = np.random.default_rng(seed).permutation(n)
+    cliques = [frozenset({v, *graph[v]}) for graph, v in replay(scopes, n, order)]
+    tree = clique_tree(scopes, order)
+    found = {frozenset(tree.order[members].tolist()) for members in tree.cliques.lists()}
+    assert {clique for clique in cliques if not any(clique < other for other in cliques)} <= found
+    assert found <= set(cliques)
+
+
 def test_the_economical_order_is_min_fill_where_that_is_quick():
     for network, tries in (random_arg(60, 80), None), (random_network(2000, 600), 1):
         scopes, n = families(network)

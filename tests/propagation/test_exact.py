@@ -4,9 +4,9 @@ import pytest
 import gbp
 from gbp.inference.observations import observe
 from gbp.propagation.exact import ExactPass, twin
-from gbp.propagation.exact.cliques import layout
-from tests.propagation.loopy_problems import value
-from tests.propagation.plans import only_cliques
+from gbp.propagation.exact.cliques import givens, layout
+from tests.propagation.loopy_problems import engine_inputs, value
+from tests.propagation.plans import assert_same_solution, only_cliques
 from tests.support import EXACT
 from tests.zoo import MODELS, NETWORK, OU, data
 
@@ -67,6 +67,16 @@ def test_packing_cliques_changes_no_answer(gap, monkeypatch):
     got, expected = ((s.residuals, *s.marginals(), *s.gradient(one)[:3]) for s in solutions)
     for a, b in zip(got, expected, strict=True):
         assert a == pytest.approx(b, abs=1e-12 * np.abs(b).max())
+
+
+def test_a_tape_that_was_too_short_is_made_again(monkeypatch):
+    network = gbp.random_arg(10, 20, seed=2)
+    families, *inputs = engine_inputs(network, gbp.simulate(network, OU), gbp.model_from_dict(OU))
+    roomy = ExactPass(families, keep=True).solve(*inputs)
+    (part,) = roomy.cliques.subtrees
+    assert part._recorded(givens.Keep.TAPE) is part
+    monkeypatch.setattr(givens, "_FIRST_TAPE", 10)
+    assert_same_solution(ExactPass(families, keep=True).solve(*inputs), roomy, np.ones((1, 1)))
 
 
 def test_columns_combine_linearly():

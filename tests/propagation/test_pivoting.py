@@ -18,7 +18,7 @@ SIGMA = np.array([[1.0, 0.4], [0.4, 2.0]])
 
 
 def is_steep(solution):
-    return any(len(part.steep) for part in solution.cliques.by_givens)
+    return bool(solution.cliques.steep())
 
 
 def with_a_faint_parent(gamma, model):
@@ -54,6 +54,17 @@ def test_the_new_order_is_kept_for_the_next_pass():
     plan, inputs = steep_plan()
     first, second = plan.solve(*inputs), plan.solve(*inputs)
     assert first.cliques.plan is second.cliques.plan is not plan.cliques
+
+
+@pytest.mark.parametrize("front", [2, 4, 6])
+def test_a_steep_conditional_is_delayed_in_a_tree_that_is_cut(front, monkeypatch):
+    monkeypatch.setattr(planning, "FRONT", front)
+    monkeypatch.setattr(planning, "WORTHWHILE", front)
+    want, families, *inputs = with_a_faint_parent(1e-10, gbp.Brownian(SIGMA, 0.3, trend=1.0))
+    for order in permutations(np.flatnonzero(~families.observed[:, 0])):
+        solution = ExactPass(families, order=np.array(order)).solve(*inputs)
+        assert not is_steep(solution)
+        assert_close(solution.value, want, ROUNDING)
 
 
 def test_a_steep_pass_leaves_no_trace_in_the_next():

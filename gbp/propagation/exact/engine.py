@@ -10,7 +10,7 @@ from gbp.models.factors import Factors, Families
 from gbp.propagation.exact.cliques import traversal
 from gbp.propagation.exact.cliques.plan import CliquePlan
 from gbp.propagation.exact.memory import reuse_freed_memory
-from gbp.propagation.exact.rows import DONE, SINGULAR, Term
+from gbp.propagation.exact.rows import DONE, SINGULAR, Term, first_failure
 from gbp.propagation.exact.trees import find_attachments, hanging_nodes, plan_trees
 from gbp.propagation.solution import Solution
 
@@ -21,7 +21,7 @@ _FEWEST_HANGING = 0.2
 
 
 def exact_pass(families: Families, *, keep: bool = False) -> "ExactPass":
-    """The exact engine for these families. See `ExactPass`."""
+    """The plan of the exact pass for these families. See `ExactPass` for `keep` and an example."""
     return ExactPass(families, keep=keep)
 
 
@@ -134,7 +134,7 @@ class ExactSolution(Solution):
         self.trees = plan.trees.collect(factors, values, plan.keep) if plan.trees else None
         self.cliques = None
         terms = self.trees.terms if self.trees else []
-        if plan.cliques and _status(terms) == DONE:
+        if plan.cliques and first_failure(terms) == DONE:
             hanging = self.trees.messages() if self.trees else _NOTHING
             self.cliques = traversal.collect(plan.cliques, factors, values, hanging, plan.keep)
             terms = terms + self.cliques.terms
@@ -166,13 +166,6 @@ class ExactSolution(Solution):
         return out
 
 
-def _status(terms: list[Term]) -> int:
-    for term in terms:
-        if term.status != DONE:
-            return term.status
-    return DONE
-
-
 def _total(terms: list[Term]) -> Term:
     _, constants, residuals = zip(*terms, strict=True)
-    return Term(_status(terms), sum(constants), np.concatenate(residuals))
+    return Term(first_failure(terms), sum(constants), np.concatenate(residuals))

@@ -57,3 +57,11 @@ class Term(NamedTuple):
 def whitened_term(status: int, log_jacobian: float, residuals: Floats) -> Term:
     """The standard normal density of independent residuals, divided by a jacobian."""
     return Term(status, -len(residuals) * LOG_ROOT_2PI - log_jacobian, residuals)
+
+
+def first_failure(terms: list[Term]) -> int:
+    """The status of the first term that failed, or DONE."""
+    for term in terms:
+        if term.status != DONE:
+            return term.status
+    return DONE

@@ -3,14 +3,14 @@
 import numpy as np
 
 from gbp import threads
-from gbp.arrays import Floats
+from gbp.arrays import Floats, Ints
 from gbp.errors import TooLargeError
 from gbp.models.factors import Factors
 from gbp.propagation.exact.cliques.cholesky import CholeskyPass
 from gbp.propagation.exact.cliques.givens import GivensPass, GivensPlan, Keep
 from gbp.propagation.exact.cliques.plan import CliquePlan
 from gbp.propagation.exact.memory import require_numbers
-from gbp.propagation.exact.rows import DONE
+from gbp.propagation.exact.rows import DONE, first_failure
 
 DELAYS = 12
 """The most times that one pass is planned again, to avoid steep conditionals."""
@@ -25,24 +25,25 @@ def collect(
     """
     passed = CliquePass(plan, factors, values, hanging, keep)
     for _ in range(DELAYS):
-        steep = [part.steep for part in passed.by_givens if len(part.steep)]
-        if not steep or any(term.status != DONE for term in passed.terms):
-            break
+        if not passed.steep():  # or else the top, which may be most of the work, would be wasted
+            passed.finish()
+        if not passed.steep():
+            return passed
         try:
-            plan = plan.delayed(np.concatenate(steep))
+            plan = plan.delayed(np.concatenate(passed.steep()))
             passed = CliquePass(plan, factors, values, hanging, keep)
-        except TooLargeError:  # the answer in hand is the best that there is room for
+        except TooLargeError:  # the order in hand is the best that there is room for
             break
+    passed.finish()
     return passed
 
 
 class CliquePass:
-    """One pass up the cliques of a plan.
+    """One pass up the cliques of a plan: its subtrees at once, and its top in `finish`.
 
     Attributes:
         plan: that plan.
         subtrees, top: the passes of its parts. There is no top if it has none, or a subtree failed.
-        by_givens: those of them that used Givens rotations.
         terms: what each part adds to the log-likelihood.
     """
 
@@ -50,29 +51,37 @@ class CliquePass:
         self, plan: CliquePlan, factors: Factors, values: Floats, hanging: Floats, keep: bool
     ) -> None:
         self.plan = plan
-        columns = values.shape[2]
-        size = plan.layout.storage(1, 1 + columns)
+        self._factors = factors
+        self._values = values
+        self._keep = Keep.TAPE if keep else Keep.NOTHING
+        size = plan.layout.storage(1, 1 + values.shape[2])
         require_numbers(size, "the exact pass", plan.k)
-        messages = np.empty(size)
-        messages[: len(hanging)] = hanging
-
-        def rotate(part: GivensPlan) -> GivensPass:
-            return GivensPass(part, factors, values, messages, Keep.TAPE if keep else Keep.NOTHING)
-
-        self.subtrees = threads.run_all(rotate, plan.subtrees)
-        self.by_givens = [*self.subtrees]
-        self.terms = [part.term for part in self.subtrees]
+        self._messages = np.empty(size)
+        self._messages[: len(hanging)] = hanging
+        self.subtrees = threads.run_all(self._rotate, plan.subtrees)
         self.top: CholeskyPass | GivensPass | None = None
-        if plan.top is None or any(term.status != DONE for term in self.terms):
+        self.terms = [part.term for part in self.subtrees]
+
+    def _rotate(self, part: GivensPlan) -> GivensPass:
+        return GivensPass(part, self._factors, self._values, self._messages, self._keep)
+
+    def finish(self) -> None:
+        """Eliminate the top, if that remains to be done: by LAPACK, if it is accurate enough."""
+        plan = self.plan
+        if self.top or not plan.top or first_failure(self.terms) != DONE:
             return
         if plan.fronts:
-            self.top = CholeskyPass(plan.fronts, messages, columns, plan.k)
+            self.top = CholeskyPass(plan.fronts, self._messages, self._values.shape[2], plan.k)
             if not self.top.rounding <= plan.tolerance:
                 self.top = None
-        if self.top is None:
-            self.top = rotate(plan.top)
-            self.by_givens.append(self.top)
+        self.top = self.top or self._rotate(plan.top)
         self.terms.append(self.top.term)
+
+    def steep(self) -> list[Ints]:
+        """The `GivensPass.steep` of the parts that have any, unless the pass has failed."""
+        parts = [*self.subtrees, self.top] if isinstance(self.top, GivensPass) else self.subtrees
+        pairs = [part.steep for part in parts if len(part.steep)]
+        return pairs if pairs and first_failure(self.terms) == DONE else []
 
     def marginals(self, means: Floats, covariances: Floats) -> Floats:
         """Write the core's `means` (N p, c) and `covariances`. Returns the attachments' roots."""
