@@ -74,10 +74,8 @@ def _compiles(function: Any, result: Any, *wanted: Any) -> Callable[[Emit], Emit
 
         @lower_builtin(function, *wanted)
         def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            # The kernel's other loops are short: this keeps LLVM from vectorising them,
-            # and from unrolling them, which would also take longer to compile.
+            # The kernel's other loops are short: this keeps LLVM from vectorising them.
             builder.function.attributes.add("noimplicitfloat")
-            builder.function.attributes.add("optsize")
             if wanted[0] is ARRAY:
                 array = _Array(context, builder, signature.args[0], arguments[0])
                 arguments = (array, *arguments[1:])
@@ -176,6 +174,7 @@ def _store(builder: Any, array: _Array, start: Any, pack: Any) -> None:
 
 @_compiles(lanes.get, PACK, ARRAY, INT, INT)
 def _get(builder: Any, matrix: _Array, i: Any, j: Any) -> Any:
+    builder.function.attributes.add("optsize")  # loops over traits are too short to unroll
     return builder.load(matrix.entry(i, j), align=8)
 
 

@@ -29,14 +29,14 @@ class Read(Timed):
 
 
 class StartUp:
-    """A new interpreter, with the kernels already on disk."""
+    """A new interpreter, left to choose whether to compile."""
 
     param_names = ("until",)
     params = (["import", "first likelihood"],)
     rounds, repeat, warmup_time = 1, 3, 0.0
 
     def setup(self, until):
-        self.code = "import gbp"
+        self.code = "import os; os.environ.pop('PHYLOGBP_COMPILE', None); import gbp"
         if until == "first likelihood":
             self.code += (
                 "; net = gbp.parse_network('((A:1,#H1:1::0.3):1,((B:1)#H1:1::0.7,C:2):1);')"
