@@ -2,7 +2,7 @@
 
 A kernel sees only names that its module defines or imports. So its callees and its constants all
 come from that module, and from those that it imports, directly or through others. Imports are
-found in the text, wherever they stand, which errs only by including too much.
+found in the text, wherever they stand but in a doctest, which errs only by including too much.
 """
 
 import hashlib
@@ -16,6 +16,7 @@ PACKAGE = __name__.partition(".")[0]
 _ROOT = os.path.dirname(os.path.abspath(__file__))
 _FROM_IMPORT = re.compile(r"from[ \t]*([\w.]+)[ \t]*import\b[ \t]*(?=(\((?:#.*|[^)#])*+|.*))")
 _PLAIN_IMPORT = re.compile(rf"import[ \t](?:[\w. \t]+,)*[ \t]*{PACKAGE}\b")
+_EXAMPLE = re.compile(r"^[ \t]*>>> [\w., ]*$", re.MULTILINE)  # a doctest's imports are never run
 _COMPUTED_IMPORT = re.compile(r"import(?:_module|__)\(")
 
 
@@ -78,7 +79,7 @@ def _source(module: str) -> str:
 
 @cache
 def _imports(module: str) -> frozenset[str]:
-    text = _source(module).replace("\\\n", " ")
+    text = _EXAMPLE.sub("", _source(module)).replace("\\\n", " ")
     if _PLAIN_IMPORT.search(text) or _COMPUTED_IMPORT.search(text):
         return frozenset(_AT_START)  # any module is then within reach
     found: set[str] = set()

@@ -188,6 +188,11 @@ def test_every_import_that_python_parses_is_found():
                 assert {a.name for a in node.names if a.name.split(".")[0] == "gbp"} <= found
 
 
+def test_a_doctest_does_not_tie_kernels_to_the_whole_package():
+    assert ">>> import gbp" in (REAL / "errors.py").read_text()
+    assert "gbp.cli.app" not in sources.dependencies(["gbp.propagation.exact.cliques.upward"])
+
+
 def test_the_command_says_when_code_cannot_be_kept(capsys):
     outside = gbp.jit.kernel(lambda: 1)
     with terminal.announcing_compilation():
