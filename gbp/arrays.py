@@ -1,5 +1,7 @@
 """Array types, and helpers for their values and for ragged arrays stored as (pointers, values)."""
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,6 +25,20 @@ def owners(ptr: Ints) -> Ints:
 def group(keys: Ints, n_groups: int) -> tuple[Ints, Ints]:
     """Group positions by key: those with key g are ``index[ptr[g]:ptr[g + 1]]``, in order."""
     return pointers(np.bincount(keys, minlength=n_groups)), np.argsort(keys, kind="stable")
+
+
+def upper_triangle(matrix: Floats) -> Floats:
+    """(c, c) the R of the QR decomposition of any (rows, c) matrix."""
+    rows, c = matrix.shape
+    if rows < c:
+        matrix = np.concatenate([matrix, np.zeros((c - rows, c))])
+    reflectors, _ = np.linalg.qr(matrix, mode="raw")  # for few rows, twice as quick as mode "r"
+    return reflectors.T[:c] * _upper_mask(c)
+
+
+@cache
+def _upper_mask(c: int) -> Floats:
+    return np.triu(np.ones((c, c)))
 
 
 def finite_or_none(value: float) -> float | None:

@@ -139,7 +139,7 @@ def ancestral(
     if flat_root:
         model = altered(model, {"root": "flat", "root_variance": np.zeros((model.p, model.p))})
     observations = observe(network, traits, model, drop_unmatched)
-    engine = Method(shortcut=shortcut).engine(observations.families)
+    engine = Method(shortcut=shortcut).engine(observations.families, once=True)
     mean, var = observations.states(*engine.solve(ModelSystem(observations, model)).marginals())
     if model.root == "fixed":
         warn(FIXED_ROOT)

@@ -62,10 +62,11 @@ class Method:
         """
         return not (self.name == "loopy" and self.mode == "paper")
 
-    def engine(self, families: Families, *, gradients: bool = False) -> Engine:
-        """The engine for any model on these families. `gradients` says that they will be needed."""
-        general = _Direct(partial(self.plan, families, gradients=gradients))
-        if gradients or not (self.shortcut and self.is_invariant):
+    def engine(self, families: Families, *, once: bool = False) -> Engine:
+        """The engine for any model on these families. `once` says that only one will be solved."""
+        general = _Direct(partial(self.plan, families))
+        saves_nothing = once and len(families.traits) == 1  # its pass is no smaller, and not reused
+        if saves_nothing or not (self.shortcut and self.is_invariant):
             return general
         return KroneckerEngine(general, partial(self.plan, families, as_one_trait=True))
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbp.arrays import Floats
+from gbp.arrays import Floats, upper_triangle
 from gbp.models.factors import Factors, Families
 from gbp.propagation.solution import Diagnostics, Energy, Engine, Kronecker, Pass, Solution, System
 
@@ -56,7 +56,7 @@ class KroneckerEngine:
         unit = self._last  # read once, since another thread may replace it
         if unit is None or unit.key != form.key:
             solution = self._pass.solve(*form.unit())
-            triangle = np.asarray(np.linalg.qr(solution.residuals, mode="r"))
+            triangle = upper_triangle(solution.residuals)
             unit = _UnitPass(form.key, solution, triangle)
             self._last = unit
         return KroneckerSolution(unit, form, lambda: self._general.solve(system))

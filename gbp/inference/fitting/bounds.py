@@ -29,7 +29,8 @@ class Bounds:
         self._spec = profile.spec
         self._scales = profile.coordinates.scales
         self._observations = profile.design.observations
-        self._spread = np.sqrt(np.nanvar(self._observations.rows, axis=0))
+        rows = self._observations.rows
+        self._spread = (np.std if self._observations.complete else np.nanstd)(rows, axis=0)
 
     def reached(self, estimates: Values) -> dict[Slot, str]:
         """Say which estimates are at a bound, and what that means."""

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from gbp.arrays import Floats
+from gbp.arrays import Floats, upper_triangle
 from gbp.errors import InputError
 from gbp.inference.fitting.coordinates import Coordinates
 from gbp.inference.fitting.profile import Profile
@@ -142,7 +142,7 @@ def _scores(profile: Profile, x: Floats, count: int, rng: Generator) -> Floats:
 def _first_relation(scores: Floats, tolerance: float) -> Floats | None:
     """The weights of the first combination of columns that does not vary, if there is one."""
     count, size = scores.shape
-    triangle = np.asarray(np.linalg.qr(scores - scores.mean(axis=0), mode="r"))
+    triangle = upper_triangle(scores - scores.mean(axis=0))
     norms = np.linalg.norm(triangle, axis=0) / np.sqrt(count - 1)
     for j, weights in enumerate(np.eye(size)):
         left = abs(triangle[j, j]) / np.sqrt(count - 1 - j)  # one over a standard error

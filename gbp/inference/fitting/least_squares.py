@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gbp.arrays import Floats
+from gbp.arrays import Floats, upper_triangle
 from gbp.errors import InputError
 from gbp.inference.design import Design
 
@@ -26,12 +26,10 @@ class LeastSquares:
     def __init__(self, design: Design, residuals: Floats) -> None:
         self._design = design
         self._d = d = design.d
-        c = residuals.shape[1]
-        self.triangle = triangle = np.zeros((c, c))
-        triangle[: len(residuals)] = np.linalg.qr(residuals, mode="r")
+        self.triangle = triangle = upper_triangle(residuals)
         squares = triangle * triangle
         self._redundant = squares.diagonal() <= COLLINEAR**2 * squares.sum(axis=0)
-        if self._redundant[:d].any():
+        if True in self._redundant[:d].tolist():
             raise self._refusal(int(self._redundant.argmax()))
         self.scatter = triangle[d:, d:].T @ triangle[d:, d:]
 

@@ -128,7 +128,8 @@ class Profile:
             variance = np.eye(len(variance))
         elif self.spec.diagonal:
             variance = np.diag(variance.diagonal())
-        return np.kron(squares.spread @ squares.spread.T, variance).astype(float, copy=False)
+        blocks = (squares.spread @ squares.spread.T)[:, None, :, None] * variance[:, None]
+        return blocks.reshape(len(blocks) * len(variance), -1)
 
     def _evaluate(
         self,

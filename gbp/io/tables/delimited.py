@@ -1,6 +1,7 @@
 """Text tables: fields separated by tabs, semicolons, bars, commas or spaces."""
 
 import csv
+import gc
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,6 +28,19 @@ _MOST_SAMPLE_CHARS = 2**23
 Rows = list[list[str]]
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Pause the cycle collector, which would walk a million rows many times and free none."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_without_collecting()
 def read(file: Document, missing: MissingCodes = NO_CODES) -> Table:
     """The table in a text file."""
     text = file.text
