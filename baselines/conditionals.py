@@ -57,6 +57,8 @@ def _evolved(graph: Graph, values: Parameters, origin: Array) -> tuple[Array, Ar
         share, tips = values.scalar("lambda"), graph.is_tip
         variance *= share
         variance[tips] += (1 - share) * graph.times[tips, None, None] * values.matrix("sigma")
+    if values.model == "white":
+        variance = graph.is_tip[:, None, None] * values.matrix("sigma")
     return gamma * q, graph.sum_by_child(gamma[:, 0] * shift), variance
 
 
@@ -71,7 +73,21 @@ def _along_edges(
     if values.model == "eb":
         rate, start = values.scalar("rate"), graph.times[graph.parent[edges]]
         length = np.exp(rate * start) * ou.integral_of_exp(rate, length)
+    if values.model == "kappa":
+        length = np.sign(length) * length ** values.scalar("kappa")
+    if values.model == "delta":
+        start = graph.times[graph.parent[edges]]
+        length = _power_time(start, length, values.scalar("delta"), graph.times.max() or 1.0)
     return np.eye(values.p), shift, length[:, None, None] * sigma
+
+
+def _power_time(start: Array, length: Array, delta: float, height: float) -> Array:
+    """How much ``height * (t / height)^delta`` grows from `start` over `length`."""
+    gained = height * (length / height) ** delta
+    later = start > 0
+    growth = np.expm1(delta * np.log1p(length[later] / start[later]))
+    gained[later] = height * (start[later] / height) ** delta * growth
+    return gained
 
 
 def _supplied(graph: Graph, values: Parameters, origin: Array) -> tuple[Array, Array, Array]:

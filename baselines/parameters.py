@@ -10,7 +10,7 @@ from baselines.graph import Array, Graph
 
 Params = Mapping[str, Any]
 
-MODELS = ("bm", "ou", "eb", "lambda", "linear")
+MODELS = ("bm", "ou", "eb", "lambda", "linear", "kappa", "delta", "white")
 
 
 class Parameters:

@@ -47,17 +47,22 @@ def _evolved(mp: Any, graph: Graph, values: Parameters) -> list[Family]:
     governing = np.empty(len(graph.child), dtype=object)
     for regime, edges in values.regimes(graph):
         governing[edges] = regime
-    if values.model in ("eb", "lambda"):
+    if values.model in ("eb", "lambda", "delta"):
         _ = graph.times  # refuses a network that is not time-consistent
-    time, result, p = [mp.zero] * graph.size, [], values.p
+    time = _times(mp, graph)
+    height = max(time)
+    result = []
+    p = values.p
     for v in range(1, graph.size):
         family = Family([], np.full(p, mp.zero), np.full((p, p), mp.zero))
-        total = mp.fsum(graph.given_gamma[graph.edges_into(v)].tolist())
-        for e in graph.edges_into(v):
+        for e, gamma in _inheritance(mp, graph, v):
             u, length = graph.parent[e], mp.mpf(graph.length[e])
-            gamma = mp.mpf(graph.given_gamma[e]) / total
+            if values.model == "kappa" and length:
+                length **= values.scalar("kappa")
+            if values.model == "delta" and length:
+                delta = values.scalar("delta")
+                length = ((time[u] + length) ** delta - time[u] ** delta) * height ** (1 - delta)
             q, shift, gain = _along_edge(mp, governing[e], time[u], length)
-            time[v] += gamma * (time[u] + length)
             family.parents.append((u, q * gamma))
             family.omega += shift * gamma
             family.variance += gain * gamma**2
@@ -65,8 +70,24 @@ def _evolved(mp: Any, graph: Graph, values: Parameters) -> list[Family]:
             family.variance *= values.scalar("lambda")
             if graph.is_tip[v]:
                 family.variance += values.matrix("sigma") * (1 - values.scalar("lambda")) * time[v]
+        if values.model == "white":
+            family.variance = values.matrix("sigma") * int(graph.is_tip[v])
         result.append(family)
     return result
+
+
+def _inheritance(mp: Any, graph: Graph, v: int) -> list[tuple[int, Any]]:
+    """Each edge into v, with its gamma over their sum."""
+    total = mp.fsum(graph.given_gamma[graph.edges_into(v)].tolist())
+    return [(e, mp.mpf(graph.given_gamma[e]) / total) for e in graph.edges_into(v)]
+
+
+def _times(mp: Any, graph: Graph) -> list[Any]:
+    time = [mp.zero] * graph.size
+    for v in range(1, graph.size):
+        for e, gamma in _inheritance(mp, graph, v):
+            time[v] += gamma * (time[graph.parent[e]] + mp.mpf(graph.length[e]))
+    return time
 
 
 def _along_edge(mp: Any, values: Parameters, start: Any, length: Any) -> tuple[Array, Array, Array]:

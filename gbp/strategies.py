@@ -34,6 +34,7 @@ except ImportError as error:
     raise ImportError("gbp.strategies needs hypothesis: install phylogbp[strategies]") from error
 
 __all__ = [
+    "ALL_MODELS",
     "HARD_LENGTHS",
     "LENGTHS",
     "LENGTHS_OR_ZERO",
@@ -55,6 +56,9 @@ HARD_LENGTHS = st.sampled_from([1.0, 0.0, 1e-8, 1e-16])
 """Lengths that defeat any method which divides by them."""
 
 MODELS = ("bm", "ou", "eb", "lambda", "linear")
+"""Those that `cases` draws by default."""
+
+ALL_MODELS = (*MODELS, "kappa", "delta", "white")
 ROOTS = ("fixed", "random", "flat", "stationary")
 
 _SHARES = st.integers(1, 9)
@@ -176,7 +180,7 @@ def cases(
 ) -> Case:
     """A network, parameters for it, and data. They have a likelihood if no tip has length zero.
 
-    For ``eb`` and ``lambda``, edges into hybrids are lengthened until the network is
+    For a model that needs times, edges into hybrids are lengthened until the network is
     time-consistent. Rates of selection and of early burst are of the order of 1 / height.
 
     Args:

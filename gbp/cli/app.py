@@ -19,7 +19,9 @@ from gbp.progress import say
 COMMANDS = {
     "compare": "one log-likelihood by every method, with their agreement and times",
     "loglik": "one log-likelihood, by one method",
-    "fit": "estimate a model's parameters, or a regression",
+    "fit": "estimate a model's parameters, or a regression; or choose among models",
+    "report": "tests, profiles, predictions and plots of saved fits, or their comparison",
+    "signal": "phylogenetic signal: Blomberg's K and Pagel's lambda",
     "ancestral": "the traits at every node, with intervals and a plot",
     "simulate": "draw traits from a model",
     "info": "a network's size and complexity, and the cost of each method",

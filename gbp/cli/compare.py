@@ -4,9 +4,10 @@ they agree and how long each takes. With no files, run the example that ships in
 
 import argparse
 
+from gbp.analysis.summary import model_title
 from gbp.cli import inputs, options, output
-from gbp.cli.output import counted
 from gbp.errors import InputError, listing
+from gbp.io.pages import counted
 from gbp.progress import show_progress
 from gbp.suite import example
 from gbp.suite.compare import MAX_SECONDS, Comparison, compare
@@ -83,7 +84,7 @@ def _print_problem(result: Comparison, args: argparse.Namespace, is_example: boo
     rows = [
         ("Network", f"{'an invented example' if is_example else args.network}: {size}"),
         ("Traits", f"{'simulated' if is_example else args.table}: {values}"),
-        ("Model", f"{output.model_title(task.model)}, {origin}"),
+        ("Model", f"{model_title(task.model)}, {origin}"),
     ]
     output.print_table(rows, "<<")
 

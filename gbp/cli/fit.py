@@ -1,30 +1,40 @@
-"""Estimate a model's parameters, or regress one trait on others. The result can be saved, and given
-to the other commands as --params.
+"""Estimate a model's parameters, fit a regression, or choose among models. The result can be saved,
+and given to report, or to the other commands as --params.
 """
 
 import argparse
 import os
+from contextlib import nullcontext
 from typing import Any
 
-from gbp.cli import inputs, options, output
-from gbp.cli.estimates import print_fit
+from gbp.cli import inputs, options, questions
 from gbp.errors import InputError
-from gbp.inference.fitting import fit
+from gbp.inference.fitting import Fit, fit
 from gbp.inference.fitting.bootstrap import check_replicates
+from gbp.inference.fitting.front import reading_of
 from gbp.inference.fitting.spec import ALPHA_FORMS, read_regimes
 from gbp.io import read_json
 from gbp.limits import MAX_REPLICATES
-from gbp.models.process import as_process, processes
+from gbp.models.process import as_process
+from gbp.models.variables import SHIFT_KINDS
 from gbp.progress import say, show_progress
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-o", "--out", metavar="FILE", help="save the fit as JSON")
+    parser.add_argument("-o", "--out", metavar="FILE", help="save the fit, or the best, as JSON")
     _add_model(parser)
 
     add = parser.add_argument_group("regression").add_argument
+    add("--formula", metavar="F", help="such as 'log(mass) ~ length * habitat'; text is a factor")
     add("--response", metavar="NAME", help="the trait to explain")
-    add("--predictors", type=options.names, metavar="A,B", help="the traits that explain it")
+    add("--predictors", type=options.names, metavar="A,B", help="the columns that explain it")
+    add(
+        "--hybrid-shifts",
+        type=_shifts,
+        metavar="KIND",
+        help="let hybrids differ from their parents' mean: common, each, or hybrids such as H1,H2",
+    )
+    questions.configure(parser)
 
     add = parser.add_argument_group("estimation").add_argument
     add("--reml", action="store_true", help="restricted maximum likelihood")
@@ -65,9 +75,10 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add = group.add_argument
     add(
         "--model",
-        choices=list(processes()),
+        type=options.models,
         default="bm",
-        help=", ".join(process.title for process in processes().values()) + " (default: bm)",
+        metavar="NAME,...",
+        help=options.about_models() + " (default: bm). Several are compared",
     )
     add("--diagonal", action="store_true", help="make the traits independent of each other")
     add(
@@ -85,6 +96,15 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add = group.add_mutually_exclusive_group().add_argument
     add("--noise", action="store_true", help="estimate measurement error; repeated taxa need it")
     add("--known-noise", metavar="V", help="its known variance: a number, or a matrix's JSON file")
+    either = group.add_mutually_exclusive_group()
+    options.add_se(either)
+    either.add_argument(
+        "--summaries",
+        nargs=3,
+        action="append",
+        metavar=("TRAIT", "SD", "N"),
+        help="the trait holds species means, with these columns of sds and counts",
+    )
     add = group.add_mutually_exclusive_group().add_argument
     add(
         "--root",
@@ -101,53 +121,61 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     inputs.require_loopy(args, correct=bool(args.correct))
-    output.check_outputs(args, args.out)
+    questions.check(args, len(args.model), args.out)
     check_replicates(args.bootstrap)
     if args.predictors and args.response is None:
         raise InputError("--predictors needs --response: the trait that they predict")
-    noise, root = args.noise, args.root
-    if args.known_noise is not None:
-        noise = _variance(args.known_noise, "--known-noise")
-    if args.root_variance is not None:
-        root = {"variance": _variance(args.root_variance, "--root-variance")}
-    regimes = None if args.regimes is None else _regimes(args.regimes, args.model)
+    variables = {
+        "formula": args.formula,
+        "response": args.response,
+        "predictors": args.predictors,
+        "hybrid_shifts": args.hybrid_shifts,
+        "se": inputs.standard_errors(args),
+        "summaries": inputs.by_trait(
+            args.summaries, "--summaries", lambda sd, n: {"sd": sd, "n": n}
+        ),
+    }
+    reading = reading_of(**variables)
+    settings = _settings(args) | variables
     network = inputs.load_network(args)
-    columns = [] if args.response is None else [args.response, *(args.predictors or ())]
-    data = inputs.load_data(args, network, list(dict.fromkeys(columns)))
+    data = inputs.load_data(args, network, reading)
+    settings |= inputs.loopy_options(args, network)
+    fits = {}
     with show_progress() as progress:
-        result = fit(
-            network,
-            data,
-            args.model,
-            args.reml,
-            args.method,
-            diagonal=args.diagonal,
-            alpha_form=args.alpha_form,
-            noise=noise,
-            root=root,
-            trend=args.trend,
-            regimes=regimes,
-            response=args.response,
-            predictors=args.predictors,
-            correct=args.correct,
-            closed_form=not args.no_closed_form,
-            starts=args.starts,
-            bootstrap=args.bootstrap,
-            seed=args.seed,
-            jobs=args.jobs,
-            scheduler=args.scheduler,
-            progress=progress,
-            **inputs.loopy_options(args, network),
-        )
-    if args.out is not None:
-        result.save(args.out)
-        say(f"Saved the fit to {args.out}")
-    if args.json:
-        output.print_json(result.to_dict())
-    else:
-        known_noise = args.known_noise is not None
-        print_fit(result, args.diagonal, args.alpha_form, known_noise)
-    return 0 if result.converged else 1
+        for name in args.model:
+            with inputs.about(f"model {name}") if len(args.model) > 1 else nullcontext():
+                fits[name] = fit(network, data, name, progress=progress, **settings)
+    if len(fits) > 1:
+        _save(questions.compare(args, fits), args.out)
+        return 0 if all(result.converged for result in fits.values()) else 1
+    (result,) = fits.values()
+    _save(result, args.out)
+    return questions.answer(args, result)
+
+
+def _settings(args: argparse.Namespace) -> dict[str, Any]:
+    """The arguments of `fit` that do not depend on the network or the table."""
+    of_model = "diagonal", "alpha_form", "noise", "root", "trend"
+    of_method = "reml", "method", "correct", "starts", "bootstrap", "seed", "jobs", "scheduler"
+    settings = {key: getattr(args, key) for key in (*of_model, *of_method)}
+    settings["closed_form"] = not args.no_closed_form
+    if args.known_noise is not None:
+        settings["noise"] = _variance(args.known_noise, "--known-noise")
+    if args.root_variance is not None:
+        settings["root"] = {"variance": _variance(args.root_variance, "--root-variance")}
+    if args.regimes is not None:
+        settings["regimes"] = _regimes(args.regimes, args.model)
+    return settings
+
+
+def _save(result: Fit | None, path: str | None) -> None:
+    if path is not None and result is not None:
+        result.save(path)
+        say(f"Saved the fit of model {result.model.name} to {path}")
+
+
+def _shifts(text: str) -> str | list[str]:
+    return text if text in SHIFT_KINDS else options.names(text)
 
 
 def _variance(text: str, flag: str) -> Any:
@@ -163,8 +191,9 @@ def _variance(text: str, flag: str) -> Any:
     return matrix
 
 
-def _regimes(path: str, model: str) -> Any:
+def _regimes(path: str, models: list[str]) -> Any:
     regimes = read_json(path)
     with inputs.about(path):
-        read_regimes(as_process(model), regimes)
+        for model in models:
+            read_regimes(as_process(model), regimes)
     return regimes

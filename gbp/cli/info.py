@@ -5,10 +5,10 @@ to its likelihood. It needs no lengths or gammas.
 import argparse
 
 from gbp.cli import inputs, options, output
-from gbp.cli.output import counted
 from gbp.inference.cluster_graph import NamedClusterGraph, cluster_graph
 from gbp.inference.describe import Description, describe
 from gbp.io import replace_file
+from gbp.io.pages import counted
 from gbp.network import Network
 from gbp.progress import say
 from gbp.propagation.choice import ASSUMED_ITERATIONS

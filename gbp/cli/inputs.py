@@ -2,15 +2,19 @@
 
 import argparse
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from gbp.clusters.build import GRAPH_KINDS
 from gbp.errors import InputError, TooLargeError, listing, warn
 from gbp.inference.cluster_graph import Graph, numbered
-from gbp.inference.observations import model_columns
-from gbp.io import TipData, match_traits, read_json, read_network, read_traits
+from gbp.inference.frame import Reading
+from gbp.io import TipData, match_traits, read_json, read_network
+from gbp.io.tables.files import read_table
+from gbp.io.tables.names import TipFinder
+from gbp.io.tables.traits import interpret
 from gbp.models import Model, model_from_dict
 from gbp.network import Network
 
@@ -33,7 +37,7 @@ def load_network(args: argparse.Namespace, *, complete: bool = True) -> Network:
     return network
 
 
-def load_model(path: str) -> Model:
+def load_model(path: str, *, for_likelihood: bool = False) -> Model:
     """The model in a parameter file or a saved fit."""
     if path.lstrip().startswith("{") and not os.path.exists(path):
         raise InputError("--params takes the name of a file: save these parameters in one")
@@ -42,38 +46,52 @@ def load_model(path: str) -> Model:
         model = model_from_dict(params)
     if params.get("converged") is False:
         warn(f"{path}: this fit did not converge, so its parameters are not estimates")
+    if for_likelihood and params.get("reml") is True and model.root != "flat":
+        warn(f"{path}: this is the plain likelihood at the estimates, not the fit's restricted one")
     return model
 
 
 def load_data(
-    args: argparse.Namespace, network: Network, needed: Sequence[str] | None = None
+    args: argparse.Namespace, network: Network, reading: Reading | None = None
 ) -> TipData:
-    """The table's rows at their tips. A model or a regression may name the `needed` columns."""
-    if needed and args.traits and set(needed) != set(args.traits):
+    """The table's rows at their tips. A model or a regression names its columns in `reading`."""
+    reading = reading or Reading()
+    request = reading.request
+    needed = request.columns or ()
+    if args.traits and not needed:
+        request = replace(reading, responses=tuple(args.traits)).request
+    elif args.traits and {*needed} != {*args.traits, *reading.variables.error_columns}:
         raise InputError(
             f"the model is of {listing(needed, len(needed))}, but --traits chooses "
             f"{listing(args.traits, len(args.traits))}: leave --traits out"
         )
-    table = read_traits(
-        args.table,
-        network,
-        taxon=args.taxon_column,
-        columns=needed or args.traits,
-        decimal=args.decimal,
-        encoding=args.encoding,
-        sheet=args.sheet,
-        missing=args.missing,
+    options = {key: getattr(args, key) for key in ("decimal", "encoding", "sheet", "missing")}
+    table = interpret(
+        read_table(args.table, **options), TipFinder(network), args.taxon_column, request
     )
     return match_traits(network, table, drop_unmatched=args.drop_unmatched)
+
+
+def standard_errors(args: argparse.Namespace) -> dict[str, str] | None:
+    """``--se`` as the library takes it."""
+    return by_trait(args.se, "--se", lambda column: column)
+
+
+def by_trait(given: list[list[str]] | None, flag: str, value: Callable[..., Any]) -> Any:
+    """The uses of an option that names a trait and then its columns, as a dict."""
+    if given and len({trait for trait, *_ in given}) < len(given):
+        raise InputError(f"{flag} is given twice for one trait")
+    return given and {trait: value(*columns) for trait, *columns in given}
 
 
 def load_problem(args: argparse.Namespace) -> tuple[Network, TipData, Model | None]:
     """The network, the data, and the model if ``--params`` gives one."""
     network = load_network(args)
-    model = None if args.params is None else load_model(args.params)
-    columns = model_columns(model) if model else None
-    with using_params(args.params if columns else None):
-        return network, load_data(args, network, columns), model
+    if args.params is None:
+        return network, load_data(args, network), None
+    model = load_model(args.params, for_likelihood=args.command == "loglik")
+    with using_params(args.params if model.traits else None):
+        return network, load_data(args, network, Reading.of_model(model)), model
 
 
 def load_graph(args: argparse.Namespace, network: Network) -> Graph:

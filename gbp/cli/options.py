@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 
+from gbp.models.process import processes
+
 
 def add_network(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
     """The network's file, and how to read it."""
@@ -116,6 +118,16 @@ def _error_or_exact(text: str) -> float | str:
     )
 
 
+def add_se(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--se",
+        nargs=2,
+        action="append",
+        metavar=("TRAIT", "COLUMN"),
+        help="the column of a trait's known standard errors; repeat it for other traits",
+    )
+
+
 def add_seed(parser: argparse._ActionsContainer, purpose: str) -> None:
     parser.add_argument("--seed", type=at_least(0), default=0, help=f"{purpose} (default: 0)")
 
@@ -129,6 +141,20 @@ def names(text: str) -> list[str]:
     if not found or not all(found):
         raise argparse.ArgumentTypeError(f"expected names between commas, got {text!r}")
     return found
+
+
+def models(text: str) -> list[str]:
+    """The names of processes, between commas."""
+    chosen = list(dict.fromkeys(names(text)))
+    for name in chosen:
+        if name not in processes():
+            choices = ", ".join(processes())
+            raise argparse.ArgumentTypeError(f"invalid choice: {name!r} (choose from {choices})")
+    return chosen
+
+
+def about_models() -> str:
+    return ", ".join(f"{name} ({process.title})" for name, process in processes().items())
 
 
 def at_least(least: int) -> Callable[[str], int]:

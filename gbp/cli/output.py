@@ -4,26 +4,24 @@ import argparse
 import io
 import json
 import os
-import shutil
 import sys
 import tempfile
-import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any, TextIO
 
+from gbp.analysis.table import Table
 from gbp.errors import InputError
 from gbp.io import printable
 from gbp.io.output import require_plain_name
-from gbp.models import Model
+from gbp.io.pages import Grid, as_plain_text
 
 _INPUTS = ("network", "table", "params", "graph", "regimes", "known_noise", "root_variance")
-
-_EXTRAS = {"trend": "a trend", "regimes": "regimes", "noise": "measurement error"}
 
 
 def check_outputs(args: argparse.Namespace, *paths: str | None) -> None:
     """Refuse, before any work, a file that cannot be written, is an input, or is named twice."""
     inputs = [path for key in _INPUTS if isinstance(path := getattr(args, key, None), str)]
+    inputs += getattr(args, "fits", [])
     targets: set[str] = set()
     for path in (path for path in paths if path is not None):
         if not os.path.basename(path) or os.path.isdir(path):
@@ -63,50 +61,17 @@ def print_csv(write: Callable[[TextIO], None]) -> None:
 
 def print_table(rows: Sequence[Sequence[str]], align: str, header: Sequence[str] = ()) -> None:
     """Print columns, each aligned ``<`` or ``>``. A short row's last cell runs over the rest."""
-    lines = [[printable(cell) for cell in row] for row in ([header, *rows] if header else rows)]
-    fitted = [row if len(row) == len(align) else row[:-1] for row in lines]
-    widths = [
-        max((_width(row[i]) for row in fitted if i < len(row)), default=0)
-        for i in range(len(align))
-    ]
-    if header:
-        lines.insert(1, ["-" * width for width in widths])
-    for row in lines:
-        cells = list(map(_pad, row, widths, align))
-        if len(row) < len(align):
-            cells[-1] = row[-1]
-        print("  ".join(cells).rstrip())
+    print(as_plain_text([Grid(rows, align, header)]))
 
 
 def print_paragraph(text: str) -> None:
     """Print prose, wrapped to the terminal."""
-    width = min(shutil.get_terminal_size((100, 24)).columns, 100)
-    print(textwrap.fill(printable(text), width, break_long_words=False, break_on_hyphens=False))
+    print(as_plain_text([text]))
 
 
-def model_title(model: Model) -> str:
-    """A model in words, with whatever sets it apart from the plainest of its kind."""
-    params = model.to_dict()
-    extras = [phrase for key, phrase in _EXTRAS.items() if key in params]
-    extras += [f"a {model.root} root"] * (model.root != "fixed")
-    return model.title + (f", with {' and '.join(extras)}" if extras else "")
-
-
-def counted(n: int, noun: str) -> str:
-    """``1 tip``, ``2,000 tips``."""
-    return f"{n:,} {noun}{'s' * (n != 1)}"
-
-
-def _pad(cell: str, width: int, align: str) -> str:
-    space = " " * (width - _width(cell))
-    return cell + space if align == "<" else space + cell
-
-
-def _width(text: str) -> int:
-    """Columns on a terminal, where some characters take two and some none."""
-    if text.isascii():
-        return len(text)
-    from rich.cells import cell_len
-
-    encoding = sys.stdout.encoding or "utf-8"
-    return cell_len(text.encode(encoding, "backslashreplace").decode(encoding))
+def print_result(table: Table, as_json: bool) -> None:
+    """Print every row of an analysis."""
+    if as_json:
+        print_json(table.to_dict())
+    else:
+        print(as_plain_text(table.page()))

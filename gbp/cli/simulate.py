@@ -5,6 +5,7 @@ import argparse
 from gbp.cli import inputs, options, output
 from gbp.inference.simulation import simulate
 from gbp.io import write_traits
+from gbp.io.pages import counted
 from gbp.limits import require_memory
 from gbp.progress import say
 
@@ -32,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
         traits = simulate(network, model, args.seed, individuals=args.individuals)
     if args.out is not None:
         write_traits(traits, args.out)
-        say(f"Wrote {output.counted(rows, 'row')} to {args.out}")
+        say(f"Wrote {counted(rows, 'row')} to {args.out}")
     if args.json:
         output.print_json(traits.to_dict())
     elif args.out is None:

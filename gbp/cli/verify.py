@@ -5,8 +5,8 @@ checks of exactness and of the paper's Theorem 1. Given a file of cases, run tho
 import argparse
 
 from gbp.cli import options, output
-from gbp.cli.output import counted
 from gbp.io import printable
+from gbp.io.pages import counted
 from gbp.progress import show_progress
 from gbp.suite.verify import Report, verify
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from gbp.errors import InputError
 from gbp.inference.cluster_graph import Graph, numbered
-from gbp.inference.observations import Observations, model_columns, observe
+from gbp.inference.observations import Observations, observe
 from gbp.inference.system import ModelSystem
 from gbp.models import Model, as_model
 from gbp.models.base import Params
@@ -159,7 +159,7 @@ class Likelihood:
 
     def _read(self, model: Model) -> _Reading:
         """The last reading of the table, unless this model reads it differently."""
-        key = model_columns(model), model.slopes, model.noise is None, model.can_centre()
+        key = model.traits, model.slopes, model.variables, model.noise is None, model.can_centre()
         reading = self._last  # read once, since another thread may replace it
         if reading is None or reading.key != key:
             centre = self._method.is_invariant

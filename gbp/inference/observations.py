@@ -7,6 +7,7 @@ import numpy as np
 
 from gbp.arrays import Floats
 from gbp.errors import InputError, listing, warn
+from gbp.inference.frame import Reading, read_frame
 from gbp.io import TipData, match_traits
 from gbp.models import Model
 from gbp.models.base import Params, Pullback
@@ -159,11 +160,6 @@ class Observations:
             )
 
 
-def model_columns(model: Model) -> tuple[str, ...] | None:
-    """The columns that a model reads, or None for all of them."""
-    return None if model.traits is None else (*model.traits, *model.slopes)
-
-
 def require_network(network: object) -> None:
     """Raise `InputError` if given something else, such as a file's name."""
     if not isinstance(network, Network):
@@ -184,11 +180,9 @@ def model_data(
     network: Network, traits: Any, model: Model, drop_unmatched: bool = False
 ) -> TipData:
     """The rows that a model describes: its own columns, less the effects of any predictors."""
-    data = select_data(network, traits, model_columns(model), drop_unmatched)
-    if not model.slopes:
-        return data
-    effects = data.values[:, 1:] @ np.array([*model.slopes.values()])
-    return TipData(data.node, data.values[:, :1] - effects[:, None], data.names[:1], data.source)
+    require_network(network)
+    frame = read_frame(network, traits, Reading.of_model(model), drop_unmatched)
+    return frame.less(model.slopes)
 
 
 def observe(
@@ -197,7 +191,9 @@ def observe(
     """The observations that one model describes."""
     data = model_data(network, traits, model, drop_unmatched)
     centre = centre and model.can_centre()
-    observations = Observations(network, data, noise=model.noise is not None, centre=centre)
+    observations = Observations(
+        network, data, noise=model.noise is not None, errors=data.errors, centre=centre
+    )
     observations.check(model)
     if not len(observations.rows):
         message = "every value is missing, so the result owes nothing to the data"

@@ -37,6 +37,9 @@ def simulate(
     model = as_model(model)
     if count(individuals, "individuals", least=1) > 1 and model.noise is None:
         raise InputError("several individuals of a taxon need a model with noise")
+    if model.variables:
+        needs = " and ".join(key for key in model.variables.to_dict() if key != "levels")
+        raise InputError(f"a model with {needs} cannot be simulated: remove variables and slopes")
     if model.slopes:
         raise InputError("a regression cannot be simulated without its predictors: remove slopes")
     if model.root == "flat":

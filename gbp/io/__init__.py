@@ -5,8 +5,9 @@ from gbp.io.formats.graphs import from_networkx, to_networkx
 from gbp.io.formats.newick_writer import format_network
 from gbp.io.networks import parse_network, read_network, write_network
 from gbp.io.output import printable, replace_file, write_csv
+from gbp.io.tables.files import read_traits, write_traits
 from gbp.io.tables.matching import TipData, match_traits
-from gbp.io.tables.traits import Traits, as_traits, read_traits, write_traits
+from gbp.io.tables.traits import Traits, as_traits
 
 __all__ = [
     "TipData",

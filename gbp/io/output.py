@@ -78,6 +78,14 @@ def require_plain_name(path: FilePath) -> None:
         raise InputError(f"{path}: cannot write {suffix} files: choose a name for plain text")
 
 
+def picture_format(path: FilePath) -> str:
+    """The format that a file's name asks for. Raises `InputError` if it is not one that we draw."""
+    suffix = os.path.splitext(path)[1][1:].lower()
+    if suffix not in ("png", "pdf", "svg"):
+        raise InputError(f"{path}: the name of a plot must end in .png, .pdf or .svg")
+    return suffix
+
+
 def _cell(value: Any) -> str:
     if not isinstance(value, str):
         return "NA" if value is None or value != value else str(value)

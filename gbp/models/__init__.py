@@ -4,7 +4,7 @@
 # isort: off
 from gbp.models.brownian import Brownian
 from gbp.models.ou import OrnsteinUhlenbeck
-from gbp.models.stretched import EarlyBurst, PagelLambda
+from gbp.models.stretched import EarlyBurst, PagelDelta, PagelKappa, PagelLambda, WhiteNoise
 from gbp.models.linear import LinearGaussian
 
 # isort: on
@@ -21,9 +21,12 @@ __all__ = [
     "LinearGaussian",
     "Model",
     "OrnsteinUhlenbeck",
+    "PagelDelta",
+    "PagelKappa",
     "PagelLambda",
     "Parameter",
     "Process",
+    "WhiteNoise",
     "as_model",
     "model_from_dict",
 ]

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, Protocol, TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from gbp.arrays import Floats
 from gbp.errors import InputError
 from gbp.models import checks
 from gbp.models.factors import Factors
+from gbp.models.variables import NO_VARIABLES, Variables
 from gbp.network import Network
 
 Params = dict[str, Any]
@@ -22,7 +24,7 @@ Pullback = Callable[[Factors, Floats], tuple[Params, Floats]]
 Its second argument is the means (R, p, d) that made the d columns of the first.
 """
 
-COMMON_KEYS = ("mu", "root", "noise", "traits", "slopes")
+COMMON_KEYS = ("mu", "root", "noise", "traits", "slopes", "variables")
 """The arguments that every model takes."""
 
 
@@ -55,6 +57,8 @@ class Model(ABC):
         traits: the columns that the model describes. By default, all of them, in order.
         slopes: ``{predictor: slope}`` of a regression. The model then describes what is left of
             its one trait once the predictors' effects are subtracted.
+        variables: the formula, levels, shifts and known errors of a fit that has any. The
+            `traits` are then its responses, and each slope has a number for each of them.
 
     Example:
         >>> import gbp
@@ -75,7 +79,8 @@ class Model(ABC):
         root: Root = "fixed",
         noise: ArrayLike | None = None,
         traits: Sequence[str] | None = None,
-        slopes: Mapping[str, float] | None = None,
+        slopes: Mapping[str, Any] | None = None,
+        variables: Mapping[str, Any] | None = None,
     ) -> None:
         self.p = p
         self.mu = checks.vector(mu, "mu", p)
@@ -93,7 +98,8 @@ class Model(ABC):
             )
         self.noise = None if noise is None else checks.covariance(noise, "noise", p, singular=True)
         self.traits = None if traits is None else _trait_names(traits, p)
-        self.slopes = {} if slopes is None else _slopes(slopes, self.traits)
+        self.variables = NO_VARIABLES if variables is None else _variables(variables, self)
+        self.slopes = {} if slopes is None else _slopes(slopes, self)
 
     def __setattr__(self, name: str, value: object) -> None:
         if name in self.__dict__:  # a new value would bypass the checks
@@ -115,6 +121,7 @@ class Model(ABC):
         root = {"variance": self.root_variance} if self.root == "random" else self.root
         params = {"model": self.name, "mu": self.mu, **self._own_params(), "root": root}
         optional = {"noise": self.noise, "traits": self.traits, "slopes": self.slopes or None}
+        optional["variables"] = self.variables.to_dict() or None
         return plain(params | {key: value for key, value in optional.items() if value is not None})
 
     def factors(self, network: Network) -> Factors:
@@ -186,9 +193,22 @@ def _trait_names(traits: Sequence[str], p: int) -> tuple[str, ...]:
     return tuple(traits)
 
 
-def _slopes(slopes: Mapping[str, float], traits: tuple[str, ...] | None) -> dict[str, float]:
+def _variables(given: Any, model: Model) -> Variables:
+    variables = Variables.from_dict(given)
+    if variables and model.traits is None:
+        raise InputError("variables needs traits to name the responses")
+    if variables.summaries and model.noise is None:
+        raise InputError("summaries describe individuals, so the model needs noise")
+    return replace(variables, levels=variables.levels or {}) if variables else NO_VARIABLES
+
+
+def _slopes(slopes: Mapping[str, Any], model: Model) -> dict[str, Any]:
+    traits = model.traits
     if not isinstance(slopes, Mapping):
         raise InputError(f"slopes is {slopes!r:.60}, expected a slope for each predictor's name")
+    if model.variables and model.p > 1:
+        checked = {x: checks.vector(slopes[x], f"the slope of {x}", model.p) for x in slopes}
+        return {name: tuple(slope.tolist()) for name, slope in checked.items()}
     if slopes and (traits is None or len(traits) != 1 or traits[0] in slopes):
         raise InputError("slopes needs traits to name one response, which is not a predictor")
     return {name: checks.number(slope, f"the slope of {name}") for name, slope in slopes.items()}

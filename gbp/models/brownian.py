@@ -44,6 +44,13 @@ class Brownian(Process):
         q = identities(len(edges), self.p)
         return q, np.outer(edges.length, self.trend), times_matrix(edges.length, self.sigma)
 
+    @classmethod
+    def is_nested_in(cls, other: type[Process]) -> bool:
+        shapes = [x for x in other.parameters if not x.is_coefficient][1:]
+        becomes_brownian = bool(shapes) and all(x.brownian is not None for x in shapes)
+        is_declared = becomes_brownian and other.vouches_for("parameters")
+        return other is cls or (is_declared and cls.vouches_for("is_nested_in"))
+
     def steps(self, edges: Edges) -> tuple[Steps, StepsPullback]:
         q = identities(len(edges), self.p)
         drive = times_matrix(edges.length, np.eye(self.p))

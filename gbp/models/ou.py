@@ -43,6 +43,7 @@ class OrnsteinUhlenbeck(Process):
             "pull",
             starts=(0.1, 0.5, 2.0, 6.0, 20.0, 80.0),
             meaning="pull to the optimum",
+            brownian=0,
             at_lower="Brownian motion fits as well in it",
             at_upper="even sister taxa are independent",
         ),

@@ -40,6 +40,8 @@ class Parameter:
         regimes: whether it may differ between regimes.
         meaning: a few words for tables of estimates.
         at_lower, at_upper: what it means if an estimate lies at that end of the range.
+        brownian: the value at which the process is Brownian motion, if there is one. Fits of the
+            two are then nested, and `compare_fits` tests one against the other.
 
     Example:
         >>> Parameter("decay", lower=0, time=-1, meaning="loss of rate per unit time").kind
@@ -59,6 +61,7 @@ class Parameter:
     meaning: str = ""
     at_lower: str = ""
     at_upper: str = ""
+    brownian: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.isidentifier():

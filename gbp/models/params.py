@@ -8,8 +8,9 @@ from gbp.models import checks
 from gbp.models.base import COMMON_KEYS, Model
 from gbp.models.registry import MODELS
 
-FORMAT_VERSION = 1
-"""Of parameter files and saved fits. A file that states none is version 1."""
+FORMAT_VERSION = 2
+"""Of parameter files and saved fits. Version 2 adds ``variables``, and only a file with them is
+written as that. A file that states no version is read all the same."""
 
 
 def model_from_dict(params: Mapping[str, Any]) -> Model:
@@ -32,11 +33,11 @@ def model_from_dict(params: Mapping[str, Any]) -> Model:
     if not isinstance(params, Mapping):
         raise InputError(f"the parameters are {params!r:.60}, expected names with values")
     given = {key: value for key, value in params.items() if value is not None}
-    version = given.pop("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    version = given.pop("format_version", 1)
+    if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(
-            f"the parameters have format version {version!r}, and this phylogbp reads version "
-            f"{FORMAT_VERSION}: upgrade it"
+            f"the parameters have format version {version!r}, and this phylogbp reads versions "
+            f"1 to {FORMAT_VERSION}: upgrade it"
         )
     if "params" in given:
         return model_from_dict(given["params"])
@@ -50,6 +51,11 @@ def model_from_dict(params: Mapping[str, Any]) -> Model:
     if absent := [key for key in needed if key not in given]:
         raise InputError(f"model {name} needs {' and '.join(absent)}")
     return construct(kind, given)
+
+
+def format_version(model: Model) -> int:
+    """The earliest version that can hold a model."""
+    return 2 if model.variables else 1
 
 
 def construct(kind: Any, params: Mapping[str, Any]) -> Any:

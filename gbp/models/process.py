@@ -28,6 +28,7 @@ _STATE = {
     "noise",
     "traits",
     "slopes",
+    "variables",
     "selections",
     "overrides",
 }
@@ -156,6 +157,11 @@ class Process(Model):
     @classmethod
     def is_kronecker(cls) -> bool:
         return bool(vars(cls).get("kronecker"))
+
+    @classmethod
+    def is_nested_in(cls, other: "type[Process]") -> bool:
+        """Whether the other process is this one, or becomes it at some value of its parameters."""
+        return other is cls
 
     @classmethod
     def rate_parameter(cls) -> Parameter:

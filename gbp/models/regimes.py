@@ -11,6 +11,7 @@ from gbp.arrays import Bools, Ints
 from gbp.errors import InputError, listing
 from gbp.models.checks import suggestion
 from gbp.network import Network
+from gbp.network.ancestry import descendants, recent_common_ancestors
 
 SELECTION_KEYS = ("name", "clade", "stem", "edges")
 
@@ -86,7 +87,7 @@ def _select(network: Network, index: dict[str, int], selection: Selection) -> Bo
 
     if selection.clade:
         top = _common_ancestor(network, [find(name) for name in selection.clade], selection.name)
-        below = _reach(*_children(network), [top])
+        below = descendants(network, top)
         chosen = below[network.parent] | (selection.stem & (network.child == top))
         if not chosen.any():
             raise network.error(f"regime {selection.name}: a tip without its stem has no edges")
@@ -104,31 +105,8 @@ def _select(network: Network, index: dict[str, int], selection: Selection) -> Bo
     return chosen
 
 
-def _children(network: Network) -> tuple[Ints, Ints]:
-    ptr, edge = network.child_edges
-    return ptr, network.child[edge]
-
-
-def _reach(ptr: Ints, neighbour: Ints, starts: list[int]) -> Bools:
-    """The nodes that can be reached from `starts`, themselves included."""
-    seen = np.zeros(len(ptr) - 1, dtype=bool)
-    seen[starts] = True
-    stack = list(starts)
-    while stack:
-        v = stack.pop()
-        for u in neighbour[ptr[v] : ptr[v + 1]].tolist():
-            if not seen[u]:
-                seen[u] = True
-                stack.append(u)
-    return seen
-
-
 def _common_ancestor(network: Network, nodes: list[int], regime: str) -> int:
-    common = np.ones(network.n_nodes, dtype=bool)
-    for v in nodes:
-        common &= _reach(network.parent_ptr, network.parent, [v])
-    common[network.parent[common[network.child]]] = False
-    lowest = np.flatnonzero(common)
+    lowest = recent_common_ancestors(network, nodes)
     if len(lowest) > 1:
         shown = listing(map(network.describe_node, lowest.tolist()), len(lowest))
         raise network.error(

@@ -153,6 +153,10 @@ def standardise(model: GraphicalModel) -> tuple[GraphicalModel, float]:
 
 def _rows(network: Network, traits: Any, model: Model) -> list[tuple[int, Floats]]:
     """Each row that has data, with its tip. A regression's row is what its predictors leave."""
+    if model.variables:
+        raise InputError(
+            f"the reference takes no model with {', '.join(model.variables.to_dict())}"
+        )
     columns = None if model.traits is None else (*model.traits, *model.slopes)
     data = match_traits(network, traits, columns=columns)
     values = data.values

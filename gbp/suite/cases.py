@@ -10,12 +10,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gbp.errors import InputError, InputWarning, warn
+from gbp.errors import InputError, InputWarning
 from gbp.inference.cluster_graph import numbered
 from gbp.io import parse_network, read_json, read_network
 from gbp.io.files import FilePath
 from gbp.models import model_from_dict
 from gbp.network import Network
+from gbp.suite.analyses import QUESTIONS
 
 FORMAT_VERSION = 1
 """Of case files. A plain list of cases is version 1."""
@@ -35,22 +36,34 @@ class Task:
     results: tuple[str, ...]
 
 
+_OF_THE_MODEL = ("diagonal", "noise", "root", "alpha_form", "trend", "regimes")
+_OF_THE_TABLE = ("formula", "response", "predictors", "hybrid_shifts", "se", "summaries")
+_ESTIMATES = ("mu", "sigma", "alpha", "theta", "trend", "noise", "regimes")
+_SHAPES = ("lambda", "rate", "kappa", "delta")
+_OF_A_REGRESSION = ("names", "coef", "se", "t", "pvalues", "lower", "upper", "df", "r2", "adj_r2")
+_OF_TESTS = ("anova", "f", "f_df", "f_pvalue", "lr", "lr_pvalue", "loglik0", "K")
+_OF_THE_FIT = ("loglik", "aic", "aicc", "bic", "predictions", "lambda_interval", "lambda_pvalues")
+
 TASKS = {
     "loglik": Task(("traits", "params"), (), ("loglik",)),
     "ancestral": Task(("traits", "params"), (), ("nodes",)),
     "fit": Task(
         ("traits", "model", "reml"),
-        ("diagonal", "noise", "root", "response", "predictors"),
-        ("loglik", "lambda", "rate", "mu", "theta", "sigma", "alpha", "noise", "coef", "se"),
+        (*_OF_THE_MODEL, *_OF_THE_TABLE, *QUESTIONS),
+        (*_OF_THE_FIT, *_ESTIMATES, *_SHAPES, *_OF_A_REGRESSION, *_OF_TESTS),
     ),
     "energy": Task(("traits", "params", "graph"), (), ("gap", "nodes")),
     "structure": Task((), (), ("tips", "hybrids", "level", "treechild", "kstar_at_most")),
 }
 _COMMON = ("id", "source", "note", "network", "network_index", "task", "expect", "rtol")
 _TYPES: dict[str, tuple[type | tuple[type, ...], str]] = {
-    **dict.fromkeys(("id", "network", "task", "model", "response"), (str, "text")),
-    **dict.fromkeys(("traits", "params", "expect"), (dict, "an object")),
-    **dict.fromkeys(("reml", "diagonal"), (bool, "true or false")),
+    **dict.fromkeys(("id", "network", "task", "model", "response", "formula"), (str, "text")),
+    **dict.fromkeys(
+        ("traits", "params", "expect", "against", "se", "summaries"), (dict, "an object")
+    ),
+    **dict.fromkeys(
+        ("reml", "diagonal", "trend", "profile", "signal", "predict"), (bool, "true or false")
+    ),
     "graph": ((str, dict, list), "a kind of graph, or its clusters"),
     "network_index": (int, "a whole number"),
     "predictors": ((list, str), "a list of names"),
@@ -59,7 +72,10 @@ _TYPES: dict[str, tuple[type | tuple[type, ...], str]] = {
 
 @dataclass(frozen=True)
 class Case:
-    """A problem and its answer. `arguments` are the task's own keys, ``traits`` among them."""
+    """A problem and its answer. `arguments` are the task's own keys, ``traits`` among them.
+
+    Any `unknown` key fails the case, since its answer may depend on it.
+    """
 
     id: str
     task: str
@@ -67,6 +83,7 @@ class Case:
     arguments: dict[str, Any]
     expect: dict[str, Any]
     rtol: float
+    unknown: tuple[str, ...] = ()
 
 
 def load_cases(path: FilePath | None = None) -> list[Case]:
@@ -130,23 +147,30 @@ def parse_case(entry: Any, folder: FilePath = ".") -> Case:
     network = _network(given["network"], given.get("network_index", 0), Path(folder))
     if "graph" in arguments:
         numbered(network, arguments["graph"])
-    return Case(given["id"], given["task"], network, arguments, given["expect"], float(rtol))
+    against = arguments.get("against", {})
+    _check_types({key: value for key, value in against.items() if value is not None})
+    unknown = [key for key in given if key not in (*_COMMON, *arguments)]
+    of_fit = ("model", "reml", *_OF_THE_MODEL, *_OF_THE_TABLE)
+    unknown += [f"against.{key}" for key in against if key not in of_fit]
+    expect = given["expect"]
+    return Case(given["id"], given["task"], network, arguments, expect, float(rtol), tuple(unknown))
 
 
-def _checked_task(given: dict[str, Any]) -> Task:
-    """The task of a case that has all its keys, each of the right type."""
+def _check_types(given: dict[str, Any]) -> None:
     for key in given.keys() & _TYPES.keys():
         kind, description = _TYPES[key]
         if not isinstance(given[key], kind) or (kind is int and isinstance(given[key], bool)):
             raise InputError(f"{key} is {given[key]!r:.40}, expected {description}")
+
+
+def _checked_task(given: dict[str, Any]) -> Task:
+    """The task of a case that has all its keys, each of the right type."""
+    _check_types(given)
     if given.get("task") not in TASKS:
         raise InputError(f"task is {given.get('task')!r:.40}, expected one of {', '.join(TASKS)}")
     task = TASKS[given["task"]]
     if absent := [key for key in ("id", "network", "expect", *task.needed) if key not in given]:
         raise InputError(f"a {given['task']} case needs {' and '.join(absent)}")
-    known = (*_COMMON, *task.needed, *task.optional)
-    if unknown := [repr(key) for key in given if key not in known]:
-        warn(f"case {given['id']!r}: a {given['task']} case ignores {', '.join(unknown):.200}")
     return task
 
 
@@ -162,6 +186,8 @@ def _check_expectation(expect: dict[str, Any], task: Task) -> None:
         raise InputError('expect: nodes must give each name an object with "mean" or "var"')
     for place, value in leaves(expect):
         if place == ("treechild",) and isinstance(value, bool):
+            continue
+        if place[0] == "names" and isinstance(value, str):
             continue
         if not _is_number(value):
             raise InputError(f"expect: {label(place)} is {value!r:.40}, expected a finite number")

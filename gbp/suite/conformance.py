@@ -9,12 +9,16 @@ import numpy as np
 
 import gbp
 from gbp.errors import ConvergenceError, InputError, InputWarning
+from gbp.suite.analyses import answer_fit
 from gbp.suite.cases import Case, Place, label, leaves
 from gbp.suite.claims import Check, compare
 
 
 def run_case(case: Case) -> list[Check]:
     """One check for each expected number, or one failed check if the engine gives no answer."""
+    if case.unknown:
+        detail = f"a {case.task} case has no argument {', '.join(map(repr, case.unknown)):.200}"
+        return [Check(case.id, detail, math.inf, case.rtol)]
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", InputWarning)
@@ -32,7 +36,7 @@ def answer(case: Case) -> dict[str, Any]:
         return result | {"kstar_at_most": result["kstar"]}
     traits = arguments.pop("traits")
     if case.task == "fit":
-        return _converged(gbp.fit(network, traits, **arguments).to_dict(), "the fit")
+        return answer_fit(network, traits, arguments, case.expect)
     model = gbp.model_from_dict(arguments["params"])
     if case.task == "loglik":
         return {"loglik": gbp.loglik(network, traits, model)}
@@ -57,6 +61,15 @@ def _checks(case: Case, want: Any, got: Any, place: Place) -> Iterator[Check]:
     elif isinstance(want, dict):
         for key, part in want.items():
             yield from _checks(case, part, got.get(key), (*place, key))
+    elif isinstance(got, list) and any(isinstance(part, dict) for part in got):
+        if not isinstance(want, list) or len(want) != len(got):
+            yield Check(subject, f"the result has a list of {len(got)}", math.inf, case.rtol)
+            return
+        for i, pair in enumerate(zip(want, got, strict=True)):
+            yield from _checks(case, pair[0], pair[1], (*place, i))
+    elif place == ("names",):
+        differs = got != (want if isinstance(want, list) else [want])
+        yield Check(subject, f"got {got}, expected {want}", math.inf if differs else 0.0, case.rtol)
     elif case.task == "structure":
         yield _structure(subject, want, got, is_bound=place == ("kstar_at_most",))
     else:

@@ -12,3 +12,7 @@ TRAITS = NETWORK.with_suffix(".csv")
 
 K = 3
 """The cluster size for its loopy row. The paper's rule would choose an exact clique tree."""
+
+BIRD_NETWORK = NETWORK.with_name("birds.nwk")
+BIRD_TRAITS = NETWORK.with_name("birds.csv")
+"""The tutorial's 40 invented birds, with 3 hybrids. validation/make_tutorial.py simulated them."""

@@ -129,8 +129,8 @@ def make_task(
     check_correct(correct)
     network.require_complete()
     data = model_data(network, traits, model, drop_unmatched)
-    if model.slopes:
-        model = model_from_dict(model.to_dict() | {"slopes": None})
+    if model.slopes or model.variables:
+        model = model_from_dict(model.to_dict() | {"slopes": None, "variables": None})
     observe(network, data, model)  # so that bad input gets the same message under every method
     return Task(network, data, model, graph, k, mode, correct or True)
 
@@ -195,6 +195,8 @@ def _loopy(task: Task, correct: Correct) -> Value:
 
 
 def _baseline(method: str, task: Task) -> Value:
+    if task.data.errors is not None:
+        raise ValueError("it takes no standard errors (se) for single rows")
     edges, columns, params = task.plain
     baseline = _baseline_class(method)(edges, columns)
     loglik = baseline(params)

@@ -7,7 +7,11 @@ import numpy as np
 import pytest
 
 import gbp
-from gbp.io.drawing import draw_network, lay_out
+from gbp.plots.layout import lay_out
+
+
+def draw_network(network, values, label, path):
+    gbp.Ancestral(network, (label,), values[:, None], 0 * values[:, None]).plot(path)
 
 
 def texts(path):

@@ -71,7 +71,7 @@ def test_a_regression_shows_standard_errors_and_intervals(run):
     out = run(f"fit {DATA} --response height --predictors leaf_length --bootstrap 10 --jobs 1").out
     (row,) = (line.split() for line in out.splitlines() if line.startswith("leaf_length"))
     ends = fit.intervals["slopes"]["leaf_length"]
-    expected = [fit.coef[1], fit.se[1], fit.pvalues[1], ends["lower"], ends["upper"]]
+    expected = [fit.coef[1], fit.se[1], fit.t[1], fit.pvalues[1], ends["lower"], ends["upper"]]
     assert [float(word) for word in row[1:] if word != "to"] == pytest.approx(expected, rel=6e-3)
 
 

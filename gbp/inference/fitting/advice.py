@@ -48,5 +48,5 @@ def _simplifications(spec: Spec, p: int) -> Iterator[tuple[str, Spec]]:
     plain = Spec(Brownian, spec.reml, spec.method, spec.diagonal, spec.noise)
     yield (
         "use Brownian motion with one rate (--model bm)",
-        replace(plain, predictors=spec.predictors),
+        replace(plain, predictors=spec.predictors, intercept=spec.intercept),
     )

@@ -35,6 +35,7 @@ class Estimate:
         starts, reached: from how many points the search began, and how many led to this peak.
         lower_peaks: the other distinct peaks, the highest first.
         hint: lets a fit of similar data start here.
+        misfit: as in `Profile.misfit`, where there is one.
     """
 
     values: Values
@@ -52,6 +53,7 @@ class Estimate:
     reached: int = 1
     lower_peaks: tuple[Summary, ...] = ()
     hint: Any = None
+    misfit: float | None = None
 
     @property
     def standard_errors(self) -> Floats:

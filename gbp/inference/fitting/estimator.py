@@ -53,7 +53,7 @@ class Estimator:
             TipData(data.node[used], data.values[used, :p], data.names[:p], data.source),
             noise=spec.noise is not None,
             errors=None if errors is None else errors[used],
-            centre=spec.process.can_centre(),
+            centre=spec.process.can_centre() and spec.intercept,
         )
         self.columns = spec.columns(self.predictors)
         searched = sum(spec.size(slot.parameter, p) for slot in spec.slots)
@@ -194,6 +194,7 @@ class Estimator:
             values=estimates,
             coefficients=design.in_user_units(point.squares.coefficients),
             covariance=profile.covariance(point),
+            misfit=profile.misfit(point),
             value=point.value,
             converged=converged,
             evaluations=profile.evaluations,

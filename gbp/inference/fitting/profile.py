@@ -116,6 +116,20 @@ class Profile:
             return altered(model, {"root_variance": model.stationary()[0]})
         return model
 
+    @property
+    def rescales(self) -> bool:
+        """Whether no variance is known, so that the residuals may set the scale of them all."""
+        return not self.spec.gives_a_variance and self.design.observations.errors is None
+
+    def misfit(self, point: Point) -> float | None:
+        """A trait's weighted sum of squared residuals, on the scale of `covariance`.
+
+        It is None for several traits that have no weights in common.
+        """
+        if self.design.observations.p > 1 and not self.design.as_one_trait:
+            return None
+        return self._rows - self.design.d if self.rescales else point.squares.scatter.item()
+
     def covariance(self, point: Point) -> Floats:
         """That of the coefficients, in the order of `LeastSquares.coefficients.ravel()`.
 
@@ -124,7 +138,7 @@ class Profile:
         """
         squares = point.squares
         variance = squares.scatter / (self._rows - self.design.d)
-        if self.spec.gives_a_variance or self.design.observations.errors is not None:
+        if not self.rescales:
             variance = np.eye(len(variance))
         elif self.spec.diagonal:
             variance = np.diag(variance.diagonal())

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gbp.arrays import Floats
 from gbp.errors import InputError
 from gbp.inference.design import Column, slope_column
@@ -42,6 +44,8 @@ class Spec:
     Attributes:
         noise: None, True to estimate it, or its known covariance.
         held: parameters that are kept at given values, as along a profile.
+        intercept: False keeps the root's value, and an optimum that is tied to it, at zero.
+        is_regression: whether that value is called the intercept, even without predictors.
     """
 
     process: type[Process]
@@ -56,6 +60,8 @@ class Spec:
     closed_form: bool = True
     alpha_form: str = "full"
     starts: int | None = None
+    intercept: bool = True
+    is_regression: bool = False
     held: Mapping[Slot, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -154,7 +160,9 @@ class Spec:
             for r in own:
                 name = f"{x.name} in {self.regime_name(r)}"
                 columns.append(Column(name, name, x.name, r, (rows.of(x, r),), is_level=is_level))
-        if self.predictors:
+        if not self.intercept:
+            del columns[0]
+        elif self.is_regression or self.predictors:
             columns[0] = columns[0]._replace(name="(Intercept)", label="the intercept")
         return [*columns, *map(slope_column, self.predictors, predictors.T)]
 
@@ -167,7 +175,7 @@ class Spec:
             in_regime(params, r)[parameter.name] = value
         for column, coefficient in zip(columns, coefficients, strict=True):
             if column.predictor is not None:
-                params.setdefault("slopes", {})[column.name] = coefficient[0]
+                params.setdefault("slopes", {})[column.name] = np.squeeze(coefficient)[()]
                 continue
             in_regime(params, column.regime)[column.key] = coefficient
             if 0 in column.means:

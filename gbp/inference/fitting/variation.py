@@ -46,7 +46,8 @@ def require_variation(observations: Observations, spec: Spec, predictors: Floats
         for traits in subsets:
             rows = np.flatnonzero(present[:, traits].all(axis=1))
             values = observations.rows[rows][:, traits] + observations.origin[traits]
-            involved = _constant_combination(values, predictors[rows], group[rows])
+            groups = group[rows] if where or spec.intercept else None
+            involved = _constant_combination(values, predictors[rows], groups)
             if not involved:
                 continue
             names = [observations.traits[traits[t]] for t in involved]
@@ -89,15 +90,17 @@ def _groupings(observations: Observations, spec: Spec) -> Iterator[_Grouping]:
             yield _Grouping(Slot(spec.rate.parameter, owner), part[observations.tips], where)
 
 
-def _constant_combination(values: Floats, predictors: Floats, group: Ints) -> list[int]:
-    """The columns of `values` in a combination that does not vary within groups, if any."""
+def _constant_combination(values: Floats, predictors: Floats, group: Ints | None) -> list[int]:
+    """The columns of `values` in a combination that does not vary within groups, if any.
+
+    Without groups there is no intercept, so the combination must be zero.
+    """
     n, p = values.shape
-    counts = np.bincount(group)
-    freedom = n - np.count_nonzero(counts)
+    freedom = n if group is None else n - np.count_nonzero(np.bincount(group))
     if freedom < p:  # then there is always one, and a fit looks for a local maximum
         return []
-    deviations = _within(values, group, counts)
-    effects = _within(predictors, group, counts)
+    deviations = _within(values, group)
+    effects = _within(predictors, group)
     sizes = np.linalg.norm(effects, axis=0)
     if (varies := sizes > 1e-9 * np.linalg.norm(predictors, axis=0)).any():
         effects = effects[:, varies] / sizes[varies]
@@ -122,9 +125,12 @@ def _constant_combination(values: Floats, predictors: Floats, group: Ints) -> li
     return []
 
 
-def _within(columns: Floats, group: Ints, counts: Ints) -> Floats:
+def _within(columns: Floats, group: Ints | None) -> Floats:
     """Each column less the mean of its row's group."""
     deviations = columns.copy()
+    if group is None:
+        return deviations
+    counts = np.bincount(group)
     for column in deviations.T:
         column -= np.bincount(group, column)[group] / counts[group]
     return deviations

@@ -1,6 +1,7 @@
 """Writing extended Newick."""
 
 import re
+from collections.abc import Sequence
 from itertools import count
 
 import numpy as np
@@ -33,8 +34,11 @@ def format_network(network: Network) -> str:
     return newick_text(network, tag_tips=False)
 
 
-def newick_text(network: Network, *, tag_tips: bool) -> str:
-    """With `tag_tips`, a hybrid tip is written ``B#H1``, so that the text has no extra node."""
+def newick_text(network: Network, *, tag_tips: bool, comments: Sequence[str] = ()) -> str:
+    """With `tag_tips`, a hybrid tip is written ``B#H1``, so that the text has no extra node.
+
+    `comments` go in ``[&...]`` after each node. Gammas then go there too, as BEAST has them.
+    """
     labels = _tagged_labels(network)
     references: dict[int, str] = {}
     for v in [] if tag_tips else np.intersect1d(network.hybrids, network.tips).tolist():
@@ -51,7 +55,10 @@ def newick_text(network: Network, *, tag_tips: bool) -> str:
     defining = [-1, *by_parent[network.parent_ptr[2:] - 1].tolist()]
 
     pieces: list[str] = []
-    pending: list[str | int] = [labels[0] + ";", 0]  # text to write, or a node to open
+    pending: list[str | int] = [
+        labels[0] + _comment(comments[:1]) + ";",
+        0,
+    ]  # text to write, or a node to open
     while pending:
         item = pending.pop()
         if isinstance(item, str):
@@ -62,12 +69,19 @@ def newick_text(network: Network, *, tag_tips: bool) -> str:
         for e in reversed(edge_order[ptr[item] : ptr[item + 1]]):
             v = child[e]
             fields = f":{_number(length[e])}::{_number(gamma[e]) if is_hybrid[v] else ''}"
+            if comments:
+                notes = [comments[v]] * (e == defining[v]) + [f"gamma={gamma[e]!r}"] * is_hybrid[v]
+                fields = f"{_comment(notes)}:{_number(length[e])}"
             label = labels[v] if e == defining[v] else references.get(v, labels[v])
             pending.append(label + fields.rstrip(":") + closing)
             if e == defining[v] and ptr[v] < ptr[v + 1]:
                 pending.append(v)
             closing = ","
     return "".join(pieces)
+
+
+def _comment(notes: Sequence[str]) -> str:
+    return f"[&{','.join(notes)}]" if notes else ""
 
 
 def _number(value: float) -> str:

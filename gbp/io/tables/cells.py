@@ -43,6 +43,12 @@ class Uncomputed(str):
     """The formula of a cell whose result a workbook does not hold."""
 
 
+class Categories(list[str]):
+    """The cells of a data frame's categorical column, and its categories in their `order`."""
+
+    order: Sequence[str] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """Headings, and columns of equal length.

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from gbp.errors import InputError
-from gbp.io.tables.cells import DATE, Column, Table, as_text
+from gbp.io.tables.cells import DATE, Categories, Column, Table, as_text
 
 # The names of types in NumPy, pandas, polars, Arrow and Python.
 _TEMPORAL = re.compile(r"date|time|duration|period|month_day_nano", re.I)
+_CATEGORICAL = re.compile(r"categor|enum|dictionary", re.I)
 _ARROW_INDEX = re.compile(r"__index_level_\d+__")
 
 
@@ -52,8 +53,20 @@ def _index_columns(index: Any) -> list[tuple[str, Any]]:
 def _column(name: object, values: Any) -> Column:
     if isinstance(values, str | bytes | Mapping) or not hasattr(values, "__len__"):
         raise InputError(f"column {name} is a {type(values).__name__}, expected a list of values")
-    if _TEMPORAL.match(str(getattr(values, "dtype", getattr(values, "type", "")))):
+    kind = getattr(values, "dtype", getattr(values, "type", ""))
+    if _TEMPORAL.match(str(kind)):
         return [DATE] * len(values)
+    cells = _cells(name, values)
+    if not _CATEGORICAL.match(str(kind)):
+        return cells
+    labels = Categories(map(as_text, cells.tolist()) if isinstance(cells, np.ndarray) else cells)
+    order = getattr(kind, "categories", None)
+    if hasattr(order, "to_list"):  # those of pandas, and of an Enum of polars
+        labels.order = [as_text(category) for category in order.to_list()]
+    return labels
+
+
+def _cells(name: object, values: Any) -> Column:
     if hasattr(type(values), "to_pylist"):
         values = values.to_pylist()
     if np.ma.isMaskedArray(values):

@@ -1,8 +1,8 @@
 """Matching the rows of a table to the tips of a network."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,11 @@ from gbp.errors import InputError, listing, warn
 from gbp.io.files import placed
 from gbp.io.output import excerpt
 from gbp.io.tables import frames
+from gbp.io.tables.cells import Table
+from gbp.io.tables.factors import Factor
 from gbp.io.tables.names import NO_TIP, SEVERAL_TIPS, TipFinder
-from gbp.io.tables.traits import TableTraits, Traits, interpret
+from gbp.io.tables.roles import column_named
+from gbp.io.tables.traits import Request, TableTraits, Traits, answer, interpret
 from gbp.network import Network
 
 
@@ -25,12 +28,16 @@ class TipData:
         values: (rows, p) NaN where a value is missing.
         names: the names of the p traits.
         source: the file that it came from, for messages, or ``""``.
+        factors: the columns of labels, by name.
+        errors: (rows, p, p) the known error covariance of each row, if there is one.
     """
 
     node: Ints
     values: Floats
     names: tuple[str, ...]
     source: str = ""
+    factors: Mapping[str, Factor] = field(default_factory=dict)
+    errors: Floats | None = None
 
     def to_dict(self, network: Network) -> dict[str, list[Any]]:
         """The columns, ``taxon`` first and spelt as in the network, with None where missing."""
@@ -39,14 +46,40 @@ class TipData:
     def to_traits(self, network: Network) -> Traits:
         """The same rows by taxon, spelt as in the network."""
         taxa = [network.labels[v] for v in self.node.tolist()]
-        return Traits(taxa, self.names, self.values, self.source)
+        return Traits(taxa, self.names, self.values, self.source, self.factors)
+
+
+class NamedRows(NamedTuple):
+    """Matched rows, whose columns are found by name as the table reader finds them."""
+
+    data: TipData
+    node_names: Sequence[str]
+
+    def heading(self, column: str) -> str:
+        """The table's own spelling of a column's name."""
+        header = [*self.data.names, *self.data.factors]
+        return header[column_named(header, column, Table(header, [], self.data.source))]
+
+    def labels(self, column: str) -> Factor | None:
+        return self.data.factors.get(self.heading(column))
+
+    def numbers(self, column: str) -> Floats:
+        if (heading := self.heading(column)) in self.data.factors:
+            raise self.error(f"the column {heading} holds labels, expected numbers")
+        return self.data.values[:, self.data.names.index(heading)]
+
+    def name(self, row: int) -> str:
+        return self.node_names[self.data.node[row]]
+
+    def error(self, message: str) -> InputError:
+        return InputError(placed(message, self.data.source))
 
 
 def match_traits(
     network: Network,
     data: Any,
     *,
-    columns: Sequence[str] | None = None,
+    columns: Sequence[str] | Request | None = None,
     drop_unmatched: bool = False,
 ) -> TipData:
     """Give each row of a table its tip. A tip without a row is missing, with a warning.
@@ -56,7 +89,7 @@ def match_traits(
     Args:
         network: the network whose tips the rows are matched to.
         data: `Traits`, a data frame or a dict of columns. `TipData` is already matched.
-        columns: the traits to keep, in order.
+        columns: the traits to keep, in order, or a request that may have factors too.
         drop_unmatched: leave out the rows that have no tip, which are otherwise an error.
 
     Returns:
@@ -68,13 +101,14 @@ def match_traits(
         >>> match_traits(network, {"taxon": ["corvus", "Bubo rex"], "wing": [1, 2]}).node.tolist()
         [2, 1]
     """
+    request = columns if isinstance(columns, Request) else Request(columns)
     if isinstance(data, TipData):
-        if columns is None:
+        if request.columns is None:
             return data
-        kept = data.to_traits(network).select(columns)
-        return replace(data, values=kept.values, names=tuple(kept.names))
+        kept = answer(data.to_traits(network), request)
+        return replace(data, values=kept.values, names=tuple(kept.names), factors=kept.factors)
     finder = TipFinder(network)
-    traits = _traits_for(finder, data, columns)
+    traits = _traits_for(finder, data, request)
     node = finder.find(traits.taxa)
     for row in np.flatnonzero(node == SEVERAL_TIPS)[:1].tolist():
         rivals = finder.rivals(traits.taxa[row])
@@ -94,16 +128,18 @@ def match_traits(
     if len(bare := network.tips[~has_row[network.tips]]):
         shown = listing((network.labels[v] for v in bare), len(bare))
         warn(placed(f"tips that have no row are taken as missing: {shown}", traits.source))
-    return TipData(node[matched], traits.values[matched], tuple(traits.names), traits.source)
+    factors = {name: factor.take(matched) for name, factor in traits.factors.items()}
+    names = tuple(traits.names)
+    return TipData(node[matched], traits.values[matched], names, traits.source, factors)
 
 
-def _traits_for(finder: TipFinder, data: Any, columns: Sequence[str] | None) -> Traits:
+def _traits_for(finder: TipFinder, data: Any, request: Request) -> Traits:
     """The data as traits whose taxa are from the column that matches the tips."""
     if not isinstance(data, Traits):
-        return interpret(frames.read(data), finder, None, columns)
+        return interpret(frames.read(data), finder, None, request)
     if isinstance(data, TableTraits):
         data = data.checked_against(finder)
-    return data if columns is None else data.select(columns)
+    return answer(data, request)
 
 
 def _placed(message: str, traits: Traits, row: int) -> str:

@@ -48,6 +48,11 @@ def is_all_text(table: Table, column: int) -> bool:
     return not any(map(_marks_of, distinct)) and not all(map(is_missing, distinct))
 
 
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number, with a decimal point or a decimal comma."""
+    return isinstance(cell, Uncomputed) or bool(_marks_of(cell))
+
+
 def to_numbers(
     table: Table, columns: Sequence[int], taxa: Sequence[str], *, are_traits: bool = True
 ) -> Floats:

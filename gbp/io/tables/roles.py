@@ -219,18 +219,21 @@ def column_named(header: Sequence[str], name: str, table: Table) -> int:
     return found[0]
 
 
-def trait_columns(table: Table, taxa: Columns, wanted: Sequence[str] | None) -> list[int]:
-    """The columns that the user chose, or else those with numbers."""
-    if wanted is not None:
-        chosen = [column_named(table.header, name, table) for name in wanted]
-        for j in set(taxa).intersection(chosen):
-            raise table.error(f"the column {table.heading(j)} holds the taxa, not a trait")
-        return chosen
+def named_columns(table: Table, taxa: Columns, wanted: Sequence[str]) -> list[int]:
+    """The columns that the user chose."""
+    chosen = [column_named(table.header, name, table) for name in wanted]
+    for j in set(taxa).intersection(chosen):
+        raise table.error(f"the column {table.heading(j)} holds the taxa, not a trait")
+    return chosen
+
+
+def trait_columns(table: Table, taken: Columns) -> list[int]:
+    """The columns with numbers, but for those that are `taken` as taxa or as factors."""
     ignored: dict[str, list[str]] = {}
     chosen = []
     for j in range(len(table.header)):
         is_index = table.lines is None and not table.header[j]
-        if j in taxa or is_index or _is_row_count(table, j):
+        if j in taken or is_index or _is_row_count(table, j):
             continue
         if reason := _why_not_a_trait(table, j):
             ignored.setdefault(reason, []).append(table.heading(j))

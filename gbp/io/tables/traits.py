@@ -1,29 +1,47 @@
-"""Trait values by taxon, and the ways to get and to save them."""
+"""Trait values by taxon, and how a table's columns become them."""
 
-import gc
-import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from typing import IO, Any, cast
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gbp.arrays import Floats
-from gbp.errors import InputError, warn
-from gbp.io.files import FilePath, decode, placed, read_bytes
-from gbp.io.formats.nexus_blocks import is_nexus
-from gbp.io.output import write_csv
-from gbp.io.tables import delimited, frames, nexus, workbook
+from gbp.errors import InputError, listing, warn
+from gbp.io.files import placed
+from gbp.io.tables import frames
 from gbp.io.tables.cells import Table, as_text
-from gbp.io.tables.missing import NO_CODES, Codes
+from gbp.io.tables.factors import Factor, has_text, is_factor, to_factor
 from gbp.io.tables.names import TipFinder
 from gbp.io.tables.numbers import to_numbers
-from gbp.io.tables.roles import Taxa, column_named, find_taxa, trait_columns, with_header_in_place
-from gbp.network import Network
+from gbp.io.tables.roles import (
+    Taxa,
+    column_named,
+    find_taxa,
+    named_columns,
+    trait_columns,
+    with_header_in_place,
+)
 
 _SENTINELS = (-999, -9999, -99999)
+
+
+class Request(NamedTuple):
+    """The columns that are asked of a table.
+
+    Attributes:
+        columns: in order, or None for every column of numbers.
+        predictors: those of them that are factors if they are all text, or categories.
+        factors: those that are factors if they have any text, whatever else they have.
+    """
+
+    columns: Sequence[str] | None = None
+    predictors: Collection[str] = ()
+    factors: Collection[str] = ()
+
+
+EVERY_TRAIT = Request()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +53,7 @@ class Traits:
         names: the names of the p traits.
         values: (rows, p) NaN where a value is missing.
         source: the file that it came from, for messages, or ``""``.
+        factors: the columns of labels, by name. They are not traits, but may be predictors.
 
     Example:
         >>> Traits(["Bubo", "Corvus"], ["wing", "bill"], [[1.5, 0.5], [2.0, None]])
@@ -45,17 +64,18 @@ class Traits:
     names: Sequence[str]
     values: Floats
     source: str = ""
+    factors: Mapping[str, Factor] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        taxa = _texts(self.taxa)
-        names = _texts(self.names)
+        taxa = as_texts(self.taxa)
+        names = as_texts(self.names)
         try:
             values = np.array(self.values, dtype=float, order="C")
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"trait values must be numbers: {error}") from None
         if values.ndim == 1 and len(names) == 1:
             values = values[:, None]
-        if values.shape != (len(taxa), len(names)) or not names:
+        if values.shape != (len(taxa), len(names)) or not (names or self.factors):
             raise InputError(
                 f"values have shape {values.shape}, expected a row for each of {len(taxa)} taxa "
                 f"and a column for each of {len(names)} traits, at least one"
@@ -68,7 +88,7 @@ class Traits:
             object.__setattr__(self, name, value)
 
     def __repr__(self) -> str:
-        return f"<Traits: {len(self.taxa)} rows of {', '.join(self.names)}>"
+        return f"<Traits: {len(self.taxa)} rows of {listing(self.names, len(self.names), 10)}>"
 
     def to_dict(self) -> dict[str, list[Any]]:
         """The table as plain lists.
@@ -98,9 +118,7 @@ class Traits:
             >>> Traits(["Bubo"], ["wing", "bill"], [[1.5, 0.5]]).select(["bill"]).to_dict()
             {'taxon': ['Bubo'], 'bill': [0.5]}
         """
-        table = Table(self.names, [], self.source)
-        picked = [column_named(self.names, name, table) for name in _texts(names)]
-        return replace(self, names=[self.names[j] for j in picked], values=self.values[:, picked])
+        return answer(self, Request(as_texts(names)))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -111,17 +129,13 @@ class TableTraits(Traits):
         table: the cells. They are kept only if `is_guess`, since they may be large.
         found: where the table has its taxa.
         is_guess: whether that was decided without the tips, and without the user.
-        wanted: the traits that the user chose, or None for every column of numbers.
+        request: the columns that the user chose.
     """
 
     table: Table
     found: Taxa
     is_guess: bool
-    wanted: Sequence[str] | None
-
-    def select(self, names: Sequence[str]) -> Traits:
-        chosen = cast(TableTraits, super().select(names))
-        return replace(chosen, wanted=chosen.names)
+    request: Request
 
     def place(self, row: int) -> str:
         """Where a row is in the file, such as ``line 3``."""
@@ -130,96 +144,48 @@ class TableTraits(Traits):
     def checked_against(self, finder: TipFinder) -> Traits:
         """These traits, or the table read again if the tips are in another column than guessed."""
         if self.is_guess and find_taxa(self.table, None, finder) != self.found:
-            return interpret(self.table, finder, None, self.wanted)
+            return interpret(self.table, finder, None, self.request)
         return self
 
 
-def _texts(items: Sequence[Any]) -> tuple[str, ...]:
+def answer(traits: Traits, request: Request) -> Traits:
+    """The columns that are asked for: the numbers as traits, and the labels as factors."""
+    if request.columns is None:
+        return traits
+    header = [*traits.names, *traits.factors]
+    table = Table(header, [], traits.source)
+    picked = []
+    factors = {}
+    for name in request.columns:
+        j = column_named(header, name, table)
+        if j < len(traits.names):
+            picked.append(j)
+        elif name in (*request.predictors, *request.factors):
+            factors[header[j]] = traits.factors[header[j]]
+        else:
+            raise table.error(f"the column {header[j]} holds labels, expected numbers")
+    names = [traits.names[j] for j in picked]
+    chosen = replace(traits, names=names, values=traits.values[:, picked], factors=factors)
+    return replace(chosen, request=request) if isinstance(chosen, TableTraits) else chosen
+
+
+def as_texts(items: Sequence[Any]) -> tuple[str, ...]:
     texts = (items,) if isinstance(items, str) else tuple(items)
     return texts if set(map(type, texts)) <= {str} else tuple(map(as_text, texts))
 
 
-def read_traits(
-    path: FilePath,
-    network: Network | None = None,
-    *,
-    taxon: str | Sequence[str] | None = None,
-    columns: Sequence[str] | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    missing: Codes | None = None,
-) -> Traits:
-    """Read a table of traits from delimited text, xlsx or a NEXUS matrix, compressed or not.
-
-    Args:
-        path: the file.
-        network: its tips identify the taxon column. Without it the column is guessed, and checked
-            when the table meets a network.
-        taxon: the heading of the taxon column, or those of a name's parts: genus and species.
-        columns: the traits, in order. By default, every column of numbers.
-        decimal: ``"."`` or ``","``, where the numbers leave it in doubt.
-        encoding: the file's encoding, where it is neither Unicode nor Windows-1252.
-        sheet: the sheet of a workbook. By default, the first that has numbers. Also the title of a
-            NEXUS matrix.
-        missing: a code for missing values, or a list of them, beside ``NA`` and the like. A number
-            matches however it is spelt: -999 matches ``-999.00``.
-
-    Returns:
-        The taxon and the values of each row.
-
-    Raises:
-        InputError: the file cannot be read, or is faulty or ambiguous.
-
-    Example:
-        >>> import pathlib, tempfile
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     path = pathlib.Path(folder, "birds.csv")
-        ...     _ = path.write_text("taxon,wing\\nBubo,1.5\\nCorvus,-999")
-        ...     read_traits(path, missing=-999).to_dict()
-        {'taxon': ['Bubo', 'Corvus'], 'wing': [1.5, None]}
-    """
-    if decimal not in (None, ".", ","):
-        raise InputError(f"the decimal mark is {decimal!r}, expected '.' or ','")
-    codes = NO_CODES.including(missing)
-    data = read_bytes(path)
-    source = os.fspath(path)
-    with _without_collection():
-        if workbook.recognises(data):
-            table = workbook.read(data, source, sheet, codes)
-        elif is_nexus(file := decode(data, source, encoding)):
-            table = nexus.read(file, sheet, codes)
-        else:
-            table = delimited.read(file, codes)
-    table = replace(table, decimal=decimal)
-    return interpret(table, TipFinder(network) if network else None, taxon, columns)
-
-
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Pause the garbage collector, which would go through a million rows again and again."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
 def as_traits(data: Any) -> Traits:
     """Traits from a data frame (taxa in a column or the index) or a dict of columns."""
-    return data if isinstance(data, Traits) else interpret(frames.read(data), None, None, None)
+    return data if isinstance(data, Traits) else interpret(frames.read(data), None, None)
 
 
 def interpret(
     table: Table,
     finder: TipFinder | None,
     taxon: str | Sequence[str] | None,
-    wanted: Sequence[str] | None,
+    request: Request = EVERY_TRAIT,
 ) -> Traits:
     """Tell the taxa and the traits in a table from its other columns, and convert them."""
-    wanted = None if wanted is None else _texts(wanted)
     found = find_taxa(table, taxon, finder)
     is_guess = taxon is None and finder is None
     original = table if is_guess else replace(table, columns=[])
@@ -232,7 +198,7 @@ def interpret(
     taxa = table.joined_names(found.columns)
     if not taxa:
         raise table.error("the table has a header and no rows")
-    chosen = trait_columns(table, found.columns, wanted)
+    chosen, labelled = _numbers_and_labels(table, found.columns, request)
     values = to_numbers(table, chosen, taxa)
     for row, j in np.argwhere(np.isin(values, _SENTINELS))[:1].tolist():
         code = f"{values[row, j]:g}"
@@ -244,28 +210,25 @@ def interpret(
         names,
         values,
         table.source,
+        {table.header[j]: to_factor(table, j) for j in labelled},
         table=original,
         found=found,
         is_guess=is_guess,
-        wanted=wanted,
+        request=request,
     )
 
 
-def write_traits(traits: Any, path: FilePath | IO[str]) -> None:
-    """Write traits as CSV, with ``NA`` where a value is missing.
-
-    Args:
-        traits: `Traits`, a data frame or a dict of columns.
-        path: the file, which is replaced whole or not at all, or an open text stream. A name
-            that ends in ``.tsv`` gets tabs.
-
-    Example:
-        >>> import io
-        >>> stream = io.StringIO()
-        >>> write_traits({"taxon": ["Bubo", "Corvus"], "wing": [1.5, None]}, stream)
-        >>> stream.getvalue().split()
-        ['taxon,wing', 'Bubo,1.5', 'Corvus,NA']
-    """
-    traits = as_traits(traits)
-    rows = zip(traits.taxa, *traits.values.T.tolist(), strict=True)
-    write_csv(path, ["taxon", *traits.names], rows)
+def _numbers_and_labels(
+    table: Table, taxa: tuple[int, ...], request: Request
+) -> tuple[list[int], list[int]]:
+    """The columns to read as numbers, and those to read as factors."""
+    labelled = [j for j in named_columns(table, taxa, [*request.predictors]) if is_factor(table, j)]
+    for j in named_columns(table, taxa, [*request.factors]):
+        labelled += [j] * (is_factor(table, j) or has_text(table, j))
+    if request.columns is not None:
+        chosen = named_columns(table, taxa, as_texts(request.columns))
+        return [j for j in chosen if j not in labelled], labelled
+    chosen = trait_columns(table, (*taxa, *labelled))
+    named_once = [j for j, h in enumerate(table.header) if h and table.header.count(h) == 1]
+    others = [j for j in named_once if j not in (*taxa, *chosen, *labelled)]
+    return chosen, labelled + [j for j in others if is_factor(table, j)]

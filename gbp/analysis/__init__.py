@@ -1,0 +1,1 @@
+"""What is asked of fits: tables, tests, comparison, profiles, prediction and signal."""
