@@ -137,7 +137,9 @@ def _mark_nodes(
     def mark(nodes: Ints, size: float, fill: Any, marker: Any, **style: Any) -> None:
         style = {"edgecolors": "0.2", "linewidths": width / 8, "zorder": 5} | style
         style["rasterized"] = len(nodes) > MOST_VECTORS
-        axes.scatter(layout.x[nodes], layout.y[nodes], (size * width) ** 2, fill, marker, **style)
+        axes.scatter(
+            layout.x[nodes], layout.y[nodes], (size * width) ** 2, fill, marker=marker, **style
+        )
 
     keys = []
     tips = network.tips

@@ -158,7 +158,7 @@ def test_other_python_is_refused_wherever_it_comes_from(term, tmp_path, monkeypa
         ("y ~ (x", "brackets"),
         ("y + z ~ x", "cbind"),
         ("y ~ y", "twice"),
-        ("y ~ Y", "twice"),
+        ("y ~ Y", "two traits are named y"),
         ("y ~ 0", "neither"),
         ("g ~ x", "expected a finite number"),
         ("y ~ g + log(g)", "holds labels"),

@@ -209,7 +209,10 @@ def test_predictions_are_universal_kriging(seed, model):
 )
 def test_a_profile_and_its_interval(seed, name):
     network, table = problem(seed, tips=40)
-    fit = gbp.fit(network, table, {"alpha": "ou"}.get(name, name), response="z")
+    model = {"alpha": "ou"}.get(name, name)
+    truth = {"model": model, "mu": 0, "sigma": 1, name: 1} | ({"theta": 0} if name != model else {})
+    table = gbp.simulate(network, truth | {"traits": ["z"]}, seed=seed).to_dict()
+    fit = gbp.fit(network, table, model)
     like = dense.Dense(network.edges(), {"taxon": table["taxon"], "z": table["z"]})
 
     def highest(value):
@@ -258,7 +261,7 @@ def test_no_analysis_builds_a_matrix_of_taxa_by_taxa():
         table = {"taxon": network.taxa, "y": np.append(np.nan, y[1:]), "se": np.full(n, 0.1)}
         table |= {"g": rng.choice(["a", "b"], n).tolist(), "n": np.full(n, 2)}
         tracemalloc.start()
-        fit = gbp.fit(network, table, "lambda", formula="y ~ g", hybrid_shifts="each")
+        fit = gbp.fit(network, table, "lambda", formula="y ~ g", hybrid_shifts="common")
         small = gbp.fit(network, table, formula="y ~ g")
         for result in fit.anova(), fit.predict(), fit.residuals(), gbp.compare_fits(small, fit):
             assert len(result)

@@ -73,7 +73,7 @@ def test_fits_that_cannot_be_compared():
 
 def test_doubtful_fits_are_flagged():
     noise = TABLE | {"y": np.resize([1.0, -1.0, 0.2], 24)}
-    loopy = fit(table=noise, method="loopy", k=3)
+    loopy = fit(table=noise, method="loopy", graph="bethe")
     stalled = replace(fit(table=noise), converged=False)
     table = gbp.compare_fits(loopy, stalled, fit(model="lambda", table=noise))
     assert table["flags"] == ["approximate", "not converged", "at a bound"]
@@ -82,11 +82,12 @@ def test_doubtful_fits_are_flagged():
 
 def test_names_stay_text_and_reprs_are_short():
     name = "<script>$x$\x1b"
-    found = gbp.fit(NETWORK, TABLE | {name: TABLE["g"]}, response="y", predictors=[name])
+    table = TABLE | {name: TABLE["g"]}
+    found = gbp.fit(NETWORK, table, response="y", predictors=[name])
     for result in found, found.anova():
         assert "<script>" not in result._repr_html_() and "&lt;script&gt;" in result._repr_html_()
         assert "$x$" not in result._repr_html_() and "\x1b" not in str(result) + repr(result)
-    results = found, found.residuals(), found.summary(), gbp.ancestral(NETWORK, TABLE, found)
+    results = found, found.residuals(), found.summary(), gbp.ancestral(NETWORK, table, found)
     assert max(len(repr(result)) for result in results) < 110
     assert str(pickle.loads(pickle.dumps(found))) == str(found)
 
@@ -97,7 +98,7 @@ def test_names_stay_text_and_reprs_are_short():
         (1, {}),
         (1, {"formula": "y ~ x + z - 1", "model": "kappa"}),
         (1, {"model": "ou", "regimes": [CLADE]}),
-        (1, {"method": "loopy", "k": 3}),
+        (1, {"method": "loopy", "graph": "bethe"}),
         (2, {"formula": "log(y) ~ x * g", "model": "lambda", "bootstrap": 3, "jobs": 1}),
         (2, {"formula": "cbind(y, z) ~ 0 + g", "bootstrap": 3, "jobs": 1}),
         (2, {"hybrid_shifts": "common", "reml": True}),

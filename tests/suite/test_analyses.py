@@ -8,17 +8,16 @@ import pytest
 
 from gbp.suite.cases import leaves, load_cases, parse_case
 from gbp.suite.conformance import run_case
-from tests.support import SHARED
+from tests.support import REFERENCE, needs_shared
 
-FILE = SHARED / "reference" / "analyses.json"
-needs_the_answers = pytest.mark.skipif(not FILE.exists(), reason=f"{FILE} is absent")
+FILE = REFERENCE / "analyses.json"
 
 
 def passes(case):
     return all(check.passed for check in run_case(case))
 
 
-@needs_the_answers
+@needs_shared
 def test_every_case_passes_and_every_kind_of_value_is_checked():
     changed = set()
     for case in load_cases(FILE):

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from gbp.errors import InputError, InputWarning
+from gbp.errors import InputError
 from gbp.suite.cases import TASKS, format_cases, load_cases
 
 CASE = {
@@ -66,8 +66,8 @@ def test_vectors_of_one_as_r_writes_them(load):
 
 
 def test_an_unknown_key_is_reported(load):
-    with pytest.warns(InputWarning, match="a loglik case ignores 'root'"):
-        load([CASE | {"root": "flat"}])
+    (case,) = load([CASE | {"root": "flat"}])
+    assert case.unknown == ("root",)
 
 
 @pytest.mark.parametrize(
