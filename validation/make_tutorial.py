@@ -36,7 +36,7 @@ def main() -> None:
     island = rng.choice(list(ISLANDS), n)
     mass = np.exp(draw(gbp.Brownian(0.04, mu=3)))
     mean = 3.2 + 0.33 * np.log(mass) + [ISLANDS[name] for name in island]
-    wing = np.exp(mean + draw(gbp.PagelLambda(0.001, lam=0.4)))
+    wing = np.exp(mean + draw(gbp.Brownian(0.001)))
     wing[rng.choice(n, 3, replace=False)] = np.nan
     beak = draw(gbp.Brownian(0.25, mu=12)) + 3 * shares(network, "common")[network.tips, 0]
     beak[rng.choice(n, 2, replace=False)] = np.nan

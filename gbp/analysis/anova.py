@@ -40,7 +40,9 @@ def f_test(fit: Fit, within: Floats) -> dict[str, Any]:
     """The test that a fit's coefficients are a combination of the columns of `within` (d, m)."""
     covariance, estimates = _covariance_and_estimates(fit)
     p = fit.model.p
-    basis, _ = np.linalg.qr(whitened(covariance, np.kron(within, np.eye(p))))
+    for_each_trait: Any = np.kron(within, np.eye(p))
+    allowed: Any = whitened(covariance, for_each_trait)
+    basis, _ = np.linalg.qr(allowed)
     effects = whitened(covariance, estimates)
     left = effects - basis @ (basis.T @ effects)
     return _test(fit, left.reshape(-1, p), within.shape[0] - within.shape[1])

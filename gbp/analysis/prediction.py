@@ -150,6 +150,7 @@ def _coded(problem: Problem, at: Any) -> Floats:
 def _variance(problem: Problem, columns: Floats) -> Floats:
     """(rows, p) what the coefficients' uncertainty gives to these functions of them."""
     slopes = columns[:, :, :-1]
+    assert problem.estimate.covariance is not None
     return np.maximum(np.einsum("rtc,rtc->rt", slopes @ problem.estimate.covariance, slopes), 0.0)
 
 

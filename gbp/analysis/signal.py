@@ -125,7 +125,7 @@ def _blomberg(brownian: Fit, permutations: int, seed: int) -> dict[str, float]:
     model = Brownian(brownian.sigma)
     plan = Method().plan(observations.families)
 
-    def ratios(columns: Floats) -> tuple[Floats, float]:
+    def ratios(columns: Floats) -> tuple[Floats, Any]:
         """``e'e / e' inv(C) e`` for each of (rows, c) columns, and ``1' inv(C) 1``."""
         with_ones = np.column_stack([np.ones(len(columns)), columns])
         factors, _ = observations.factors_for(model, np.zeros((2, 1, with_ones.shape[1])))

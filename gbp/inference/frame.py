@@ -104,7 +104,7 @@ class Frame:
     @property
     def seen(self) -> Bools:
         """(rows, p) the values that count: those that are there, in rows that lack no predictor."""
-        return ~np.isnan(self.responses.values) & ~np.isnan(self.predictors).any(axis=1)[:, None]
+        return ~np.isnan(self.responses.values) & ~np.isnan(self.predictors.sum(axis=1))[:, None]
 
     def data(self) -> TipData:
         """The responses and then the predictors, as `Estimator` takes them."""

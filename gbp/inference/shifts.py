@@ -31,8 +31,8 @@ def choose_hybrids(network: Network, shifts: Shifts, tips: Ints) -> Shifts:
         return shifts
     share = np.zeros((network.n_nodes, 1))
     share[tips] = 1.0
-    upward = (array[::-1].copy() for array in (network.child, network.parent, network.gamma))
-    _hand_on(*upward, share)
+    upward = np.arange(len(network.parent))[::-1]
+    _hand_on(network.child[upward], network.parent[upward], network.gamma[upward], share)
     names = network.names
     kept = sorted(names[v] for v in network.hybrids.tolist() if share[v, 0] > 0)
     if not kept:

@@ -81,7 +81,7 @@ def levels_in_use(name: str, factor: Factor, used: Bools, rows: NamedRows) -> tu
         raise rows.error(f"{name} has another level in every row, so it cannot be a predictor")
     spellings: dict[str, str] = {}
     for level in levels:
-        if (first := spellings.setdefault(" ".join(level.casefold().split()), level)) != level:
+        if (first := spellings.setdefault(level.casefold(), level)) != level:
             warn(str(rows.error(f"{first!r} and {level!r} are taken as two levels of {name}")))
     return levels
 

@@ -60,11 +60,12 @@ def _generations(network: Network) -> Floats:
 class Labels:
     """Writes each label at the first of its places that is free, or else the least crowded."""
 
-    def __init__(self, axes: Any, right: float) -> None:
-        """No label may pass x = `right`, where the tips' names begin."""
+    def __init__(self, axes: Any, right: float, gap: float = 3.0) -> None:
+        """No label may pass x = `right`, where the tips' names begin. `gap` is in points."""
         axes.figure.figure.draw_without_rendering()  # settle the axes' size
         self._axes = axes
         self._right = self._in_points((right, 0.0))[0] + 6
+        self._gap = gap
         self._boxes = [(self._right, -np.inf, np.inf, np.inf)]
 
     def reserve(self, point: Any, radius: float) -> None:
@@ -80,7 +81,7 @@ class Labels:
         taken = np.array(self._boxes)
         tries = []
         for point, direction in places:
-            offset = np.multiply(direction, half + np.array([3.0, 2.0]))
+            offset = np.multiply(direction, half + self._gap)
             centre = self._in_points(point) + offset
             shared = np.minimum(taken[:, 2:], centre + half) - np.maximum(
                 taken[:, :2], centre - half

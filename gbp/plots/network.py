@@ -201,12 +201,12 @@ def _write_labels(axes: Any, network: Network, layout: Layout, radius: float) ->
     minor = layout.minor if len(layout.minor) <= _MOST_GAMMAS else layout.minor[:0]
     if not (ancestors or len(minor)):
         return
-    labels = Labels(axes, float(layout.x.max()))
+    labels = Labels(axes, float(layout.x.max()), gap=radius + 0.5)
     points = np.column_stack([layout.x, layout.y])
     for point in points if len(network.tips) <= MOST_NAMES else ():
         labels.reserve(point, radius)
     for v in sorted(ancestors, key=lambda v: not network.labels[v]):
-        places = [(points[v], way) for way in ((-1.1, 1.3), (-1.1, -1.3), (1.1, 1.3), (1.1, -1.3))]
+        places = [(points[v], way) for way in ((-1, 1), (-1, -1), (1, 1), (1, -1))]
         labels.write(as_label(network.names[v]), 6, places, needed=False, color="0.3", zorder=8)
     box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.3}
     from_the_middle = np.argsort(np.abs(np.arange(_ARC) - _ARC // 2), kind="stable")[:-2]

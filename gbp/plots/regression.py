@@ -31,7 +31,7 @@ class _Regression:
         self.fit = fit
         self.trait = fit.traits[0] if trait is None else trait
         one_of(self.trait, fit.traits, "trait")
-        used = frame.seen.any(axis=1)
+        used = np.flatnonzero(frame.seen.any(axis=1))
         self.y = frame.responses.values[used, fit.traits.index(self.trait)]
         levels = frame.variables.levels or {}
         self.variables = terms.predictors_of(frame.formula, frame.rows, levels)
@@ -105,7 +105,7 @@ def _draw_line(
     values = data.numbers[x][own]
     _, transform = data.scale(x)
     grid = np.union1d(
-        np.linspace(*np.percentile(values, [0, 100]), _STEPS),
+        np.linspace(values.min(), values.max(), _STEPS),
         np.quantile(values, np.linspace(0, 1, _STEPS)),
     )
     mean, lower, upper = data.band({x: grid} | {name: [v] * len(grid) for name, v in given.items()})

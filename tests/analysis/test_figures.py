@@ -32,7 +32,7 @@ def test_in_a_tree_two_tips_find_each_node():
 def test_an_ambiguous_or_misspelt_ancestor_is_refused():
     text = "(((A:1)#H1:1::0.5,(B:1)#H2:1::0.5)u:1,(#H1:1::0.5,#H2:1::0.5)v:1,C_d:3);"
     states = states_of(gbp.parse_network(text))
-    with pytest.raises(gbp.InputError, match="several most recent common ancestors: [uv], [uv]"):
+    with pytest.raises(gbp.InputError, match=r"several most recent common ancestors: [uv], [uv]"):
         states.common_ancestor(["A", "B"])
     with pytest.raises(gbp.InputError, match="nearest is C_d"):
         states.common_ancestor("A", "C_e")

@@ -75,6 +75,12 @@ def test_none_is_a_level_and_other_doubts_are_told():
         fit("y ~ g", g=["Reef", *TABLE["g"][1:]])
 
 
+def test_labels_that_look_alike_are_one_level():
+    spellings = iter(["r\u00e9 ef", " re\u0301\u00a0ef "] * 4)
+    g = [next(spellings) if g == "reef" else g for g in TABLE["g"]]
+    assert fit("y ~ g", g=g).coef == pytest.approx(BY_HAND.coef)
+
+
 def test_a_mistyped_number_makes_no_factor_unless_that_is_asked_for():
     g = [{2: "2", 10: "10", 30: "3O"}[code] for code in CODES]
     with pytest.raises(gbp.InputError, match="'3O', expected a finite number"):

@@ -35,7 +35,7 @@ def test_a_model_cannot_be_changed_behind_its_checks():
     ("params", "message"),
     [
         ([1], "expected names with values"),
-        (BM | {"format_version": 2}, "format version 2"),
+        (BM | {"format_version": 3}, "format version 3"),
         (BM | {"model": "brownian"}, "expected one of: bm"),
         (BM | {"sigmas": 1}, "no parameter 'sigmas' .did you mean 'sigma'"),
         (BM | {"alpha": 1}, "model bm has no parameter 'alpha'"),

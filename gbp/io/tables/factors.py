@@ -1,5 +1,6 @@
 """Columns of labels, such as habitats or islands."""
 
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -54,7 +55,7 @@ class Factor(NamedTuple):
 def is_factor(table: Table, column: int) -> bool:
     """Whether a column is text throughout, or categories. A mistyped number makes no factor."""
     cells = table.columns[column]
-    return isinstance(cells, Categories) or (is_all_text(table, column) and DATE not in cells)
+    return (isinstance(cells, Categories) or is_all_text(table, column)) and DATE not in cells
 
 
 def has_text(table: Table, column: int) -> bool:
@@ -66,11 +67,11 @@ def has_text(table: Table, column: int) -> bool:
 
 
 def to_factor(table: Table, column: int) -> Factor:
-    """A column's labels, without the spaces around them."""
+    """A column's labels. Those that look alike, but for spacing or Unicode form, are one."""
     cells = table.names(column)
     if DATE in (distinct := set(cells)):
         raise table.error(f"the column {table.heading(column)} holds dates or times, not labels")
-    label = {cell: cell.strip() for cell in distinct if not _is_blank(cell)}
+    label = {cell: _tidy(cell) for cell in distinct if not _is_blank(cell)}
     if _TRUTH.keys() >= {text.lower() for text in label.values()}:
         label = {cell: _TRUTH[text.lower()] for cell, text in label.items()}
     given = table.columns[column]
@@ -83,6 +84,10 @@ def to_factor(table: Table, column: int) -> Factor:
     words = {cell.strip() for cell in distinct - label.keys() if cell.strip().isalpha()}
     blanks = sorted(word for word in words if word.lower() not in ("na", "nan", "null"))
     return Factor(levels, codes, tuple(blanks))
+
+
+def _tidy(cell: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", cell).split())
 
 
 def _is_blank(cell: str) -> bool:

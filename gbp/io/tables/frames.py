@@ -60,7 +60,7 @@ def _column(name: object, values: Any) -> Column:
     if not _CATEGORICAL.match(str(kind)):
         return cells
     labels = Categories(map(as_text, cells.tolist()) if isinstance(cells, np.ndarray) else cells)
-    order = getattr(kind, "categories", None)
+    order: Any = getattr(kind, "categories", None)
     if hasattr(order, "to_list"):  # those of pandas, and of an Enum of polars
         labels.order = [as_text(category) for category in order.to_list()]
     return labels
