@@ -80,7 +80,9 @@ def profile(fit: Fit, name: str, points: int = 25) -> Profile:
     ends = likelihood_ratio.interval(estimator, estimate, slot)
     values = _grid(slot, ends, best, checks.count(points, "points"))
     heights = {x: likelihood_ratio.maximum_at(estimator, slot, x) for x in values if x != best}
-    curve = {x: y for x, y in sorted((heights | {best: estimate.value}).items()) if math.isfinite(y)}
+    curve = {
+        x: y for x, y in sorted((heights | {best: estimate.value}).items()) if math.isfinite(y)
+    }
     tests = tuple(_tests(problem, slot))
     notes = ["The tests are chi-squared on 1 df, which is cautious at a bound."] * bool(tests)
     if ends.open_below or ends.open_above:

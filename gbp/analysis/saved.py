@@ -219,7 +219,8 @@ def with_data(fit: Fit, network: Network, traits: Any, drop_unmatched: bool = Fa
         raise InputError(
             f"this fit has the log-likelihood {maximum:.6f}, but these data and this network "
             f"give {estimate.value:.6f}: they are not those that it was fitted to"
-            + ", or its cluster graph was another" * fit.approximate
+            + ", or its cluster graph was another"
+            * fit.approximate
         )
     again = summarise(problem, fit.formula)
     added = "coefficients", "covariance", "misfit", "terms", "n_taxa", "n_dropped", "lower", "upper"

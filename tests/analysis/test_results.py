@@ -98,7 +98,7 @@ def test_names_stay_text_and_reprs_are_short():
         (1, {}),
         (1, {"formula": "y ~ x + z - 1", "model": "kappa"}),
         (1, {"model": "ou", "regimes": [CLADE]}),
-        (1, {"method": "loopy", "graph": "bethe"}),
+        (1, {"method": "loopy", "graph": "bethe", "correct": True}),
         (2, {"formula": "log(y) ~ x * g", "model": "lambda", "bootstrap": 3, "jobs": 1}),
         (2, {"formula": "cbind(y, z) ~ 0 + g", "bootstrap": 3, "jobs": 1}),
         (2, {"hybrid_shifts": "common", "reml": True}),
