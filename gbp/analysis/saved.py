@@ -203,8 +203,7 @@ def with_data(fit: Fit, network: Network, traits: Any, drop_unmatched: bool = Fa
     require_network(network)
     model = fit.model
     frame = read_frame(network, traits, Reading.of_model(model), drop_unmatched)
-    if frame.formula is not None:
-        frame = replace(frame, formula=replace(frame.formula, intercept=fit.options.intercept))
+    frame = replace(frame, intercept=fit.options.intercept)
     spec = replace(_spec(fit, frame.names), method=_method(fit))
     estimator = Estimator(network, frame.data(), spec, frame.responses.errors)
     shapes = (slot for slot in spec.slots if slot.parameter.kind != "covariance")

@@ -61,10 +61,15 @@ class Reading:
     def request(self) -> Request:
         """The columns that it needs."""
         errors = self.variables.error_columns
-        if (formula := self.formula) is None:
-            return Request(self.responses and tuple(dict.fromkeys((*self.responses, *errors))))
+        if self.variables.formula is None:
+            named = self.responses and tuple(
+                dict.fromkeys((*self.responses, *self.predictors, *errors))
+            )
+            return Request(named, self.predictors if self.variables.levels is None else ())
         from gbp.inference.terms import request_of
+        from gbp.models.formula import parse_formula
 
+        formula = parse_formula(self.variables.formula)
         left = request_of(formula.responses, False, None)
         right = request_of(formula.predictors, True, self.variables.levels)
         columns = dict.fromkeys((*(left.columns or ()), *(right.columns or ()), *errors))
@@ -89,7 +94,7 @@ class Frame:
     predictors: Floats
     terms: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     variables: Variables = NO_VARIABLES
-    formula: Formula | None = None
+    intercept: bool = True
     samples: Samples | None = None
 
     @property
@@ -98,8 +103,11 @@ class Frame:
         return tuple(name for own in self.terms.values() for name in own)
 
     @property
-    def intercept(self) -> bool:
-        return self.formula is None or self.formula.intercept
+    def formula(self) -> Formula | None:
+        """That of the regression, if there is one."""
+        columns = () if self.variables else self.names
+        formula = Reading(self.variables, self.responses.names, columns).formula
+        return formula and replace(formula, intercept=self.intercept)
 
     @property
     def seen(self) -> Bools:
@@ -130,11 +138,12 @@ class Frame:
         return np.reshape([slopes[name] for name in names], (len(names), len(self.responses.names)))
 
     def _individuals(self, values: Floats, predictors: Floats, names: Sequence[str]) -> TipData:
-        data = replace(self.responses, names=(*self.responses.names, *names))
-        if self.samples is None:
-            return replace(data, values=np.hstack([values, predictors]))
-        row, values = self.samples.individuals(values)
-        return replace(data, node=data.node[row], values=np.hstack([values, predictors[row]]))
+        data = self.responses
+        row: Any = slice(None)
+        if self.samples is not None:
+            row, values = self.samples.individuals(values)
+        values = np.concatenate([values, predictors[row]], axis=1)
+        return TipData(data.node[row], values, (*data.names, *names), data.source, {}, data.errors)
 
 
 def read_frame(
@@ -144,7 +153,9 @@ def read_frame(
     data = match_traits(network, traits, columns=reading.request, drop_unmatched=drop_unmatched)
     rows = NamedRows(data, network.labels)
     variables = reading.variables
-    if (formula := reading.formula) is not None:
+    if reading.predictors and not (variables or data.factors):
+        frame = _plain_regression(rows)
+    elif (formula := reading.formula) is not None:
         frame = _regression(rows, formula, variables)
     else:
         frame = Frame(rows, _traits(rows, reading), data.values[:, :0], variables=variables)
@@ -152,8 +163,8 @@ def read_frame(
         frame = _with_shifts(frame, network, variables.hybrid_shifts)
     if variables.error_columns:
         frame = _with_errors(frame)
-    if frame.terms:
-        _require_distinct(["(Intercept)", *frame.responses.names, *frame.names])
+    if frame.variables:
+        _require_distinct([*frame.responses.names, *frame.names])
     return frame
 
 
@@ -166,6 +177,13 @@ def _traits(rows: NamedRows, reading: Reading) -> TipData:
     if not kept or len(kept) != len(reading.responses or kept):
         raise rows.error("a column of errors, sds or counts cannot be a trait as well")
     return replace(data, values=data.values[:, kept], names=tuple(data.names[j] for j in kept))
+
+
+def _plain_regression(rows: NamedRows) -> Frame:
+    """The first column on the others, which are numbers and need no coding."""
+    data = rows.data
+    responses = TipData(data.node, data.values[:, :1], data.names[:1], data.source)
+    return Frame(rows, responses, data.values[:, 1:], {name: (name,) for name in data.names[1:]})
 
 
 def _regression(rows: NamedRows, formula: Formula, variables: Variables) -> Frame:
@@ -189,7 +207,7 @@ def _regression(rows: NamedRows, formula: Formula, variables: Variables) -> Fram
 
     text = variables.formula
     has_more = levels or variables.hybrid_shifts or variables.error_columns
-    if formula.is_plain and not has_more and (text is None or variables.levels is None):
+    if formula.is_plain and not has_more and variables.levels is None:
         text = None  # `traits` and `slopes` say it all, under the table's own headings
         renamed = [[rows.heading(x.name) for x in side] for side in (formula.responses, predictors)]
         _require_distinct([*renamed[0], *renamed[1]])
@@ -202,7 +220,7 @@ def _regression(rows: NamedRows, formula: Formula, variables: Variables) -> Fram
     names = tuple(x.name for x in formula.responses)
     responses = TipData(rows.data.node, values, names, rows.data.source)
     variables = replace(variables, formula=text, levels=levels)
-    return Frame(rows, responses, coded.values, coded.terms, variables, formula)
+    return Frame(rows, responses, coded.values, coded.terms, variables, formula.intercept)
 
 
 def _require_distinct(headings: Sequence[str]) -> None:

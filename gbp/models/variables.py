@@ -38,6 +38,8 @@ class Variables:
         """Check what a user or a file gives. None stands for an absent key."""
         if not isinstance(given, Mapping):
             raise InputError(f"variables is {given!r:.60}, expected names with values")
+        if all(value is None for value in given.values()):
+            return NO_VARIABLES
         checks.known_keys(given, _KEYS, "variables")
         if (formula := given.get("formula")) is not None:
             from gbp.models.formula import parse_formula

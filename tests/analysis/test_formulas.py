@@ -210,7 +210,7 @@ network = gbp.parse_network("((A:1,B:1):1,(C:1,D:1):1);")
 table = {"taxon": list("ABCD"), "y": [1, 2, 4, 7], "x": [1, 3, 2, 5]}
 gbp.fit(network, table)
 gbp.fit(network, table, response="y", predictors=["x"])
-print(*{"formulaic", "pandas", "matplotlib", "gbp.analysis"} & {*sys.modules})
+print(*{"formulaic", "pandas", "matplotlib", "gbp.analysis", "gbp.models.formula"} & {*sys.modules})
 """
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True

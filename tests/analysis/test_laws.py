@@ -208,7 +208,7 @@ def test_predictions_are_universal_kriging(seed, model):
     ("seed", "name"), [(0, "lambda"), (1, "kappa"), (2, "delta"), (3, "alpha")]
 )
 def test_a_profile_and_its_interval(seed, name):
-    network, table = problem(seed, tips=40)
+    network, table = problem(seed, tips=120)
     model = {"alpha": "ou"}.get(name, name)
     truth = {"model": model, "mu": 0, "sigma": 1, name: 1} | ({"theta": 0} if name != model else {})
     table = gbp.simulate(network, truth | {"traits": ["z"]}, seed=seed).to_dict()
@@ -217,14 +217,16 @@ def test_a_profile_and_its_interval(seed, name):
 
     def highest(value):
         params = {"model": fit.model.name, "mu": 0, "theta": 0, "sigma": 1, name: value}
-        V, ones = like.covariance(params), np.ones((40, 1))
-        return gls(V * gls(V, ones, table["z"]).rss / 40, ones, table["z"]).loglik
+        V, ones = like.covariance(params), np.ones((120, 1))
+        return gls(V * gls(V, ones, table["z"]).rss / 120, ones, table["z"]).loglik
 
     profile = fit.profile(name, points=4)
     assert profile["loglik"] == close([*map(highest, profile["value"])])
-    inner = [end for end in (profile.lower, profile.upper) if end not in (0, 1, 3, 1e-5)]
-    drops = [2 * (fit.loglik - highest(end)) for end in inner]
-    assert inner and drops == pytest.approx([stats.chi2.ppf(0.95, 1)] * len(inner), rel=1e-4)
+    drops = [2 * (fit.loglik - highest(end)) for end in (profile.lower, profile.upper)]
+    cutoff = pytest.approx(stats.chi2.ppf(0.95, 1), rel=1e-4)
+    assert cutoff in drops
+    for side, drop in zip(("lower", "upper"), drops, strict=True):
+        assert drop < 3.84 if f"no {side} limit" in str(profile) else drop == cutoff
 
 
 @each_seed

@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from gbp.arrays import Floats
 from gbp.errors import InputError
 from gbp.inference.design import Column, slope_column
@@ -175,7 +173,8 @@ class Spec:
             in_regime(params, r)[parameter.name] = value
         for column, coefficient in zip(columns, coefficients, strict=True):
             if column.predictor is not None:
-                params.setdefault("slopes", {})[column.name] = np.squeeze(coefficient)[()]
+                slope = coefficient[0] if len(coefficient) == 1 else coefficient
+                params.setdefault("slopes", {})[column.name] = slope
                 continue
             in_regime(params, column.regime)[column.key] = coefficient
             if 0 in column.means:
