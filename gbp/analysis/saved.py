@@ -21,6 +21,7 @@ from gbp.inference.observations import require_network
 from gbp.io import read_json
 from gbp.io.files import FilePath
 from gbp.models import Process, checks, model_from_dict
+from gbp.models.base import altered
 from gbp.network import Network
 from gbp.propagation.choice import Method
 
@@ -115,8 +116,14 @@ def _from_dict(saved: Any) -> Fit:
         from gbp.models.formula import parse_formula
 
         parse_formula(fields["formula"])
-    if "terms" in fields:
-        fields["terms"] = {x: _checked(own, [str], "terms") for x, own in fields["terms"].items()}
+    # JSON's objects have no order, so the list of predictors gives that of the slopes and terms.
+    order = _checked(given.get("predictors", [*model.slopes]), [str], "predictors")
+    terms = {x: _checked(own, [str], "terms") for x, own in fields.get("terms", {}).items()}
+    columns = [name for own in terms.values() for name in own] if terms else order
+    if not sorted(order) == sorted(model.slopes) == sorted(columns) or not all(terms.values()):
+        raise InputError("the fit is damaged: its predictors, slopes and terms do not agree")
+    model = altered(model, {"slopes": {name: model.slopes[name] for name in order}})
+    fields["terms"] = dict(sorted(terms.items(), key=lambda x: order.index(x[1][0]))) or None
     if "coef" in given:
         k = len(fields.setdefault("names", ("(Intercept)", *model.slopes)))
         shape = (k,) if model.p == 1 else (k, model.p)

@@ -74,7 +74,7 @@ def _facts(fit: Fit) -> Grid:
     if fit.formula:
         rows.append(("Formula", " ".join(fit.formula.split())))
     if levels := fit.model.variables.levels:
-        rows.append(("Baseline", ", ".join(f"{x} = {own[0]}" for x, own in levels.items())))
+        rows.append(("Baseline", ", ".join(f"{x} = {own[0]}" for x, own in sorted(levels.items()))))
     if fit.n_taxa:
         left_out = f"; {counted(fit.n_dropped or 0, 'row')} left out for missing values"
         rows.append(("Taxa", f"{fit.n_taxa:,}" + left_out * bool(fit.n_dropped)))

@@ -34,6 +34,8 @@ def model_from_dict(params: Mapping[str, Any]) -> Model:
         raise InputError(f"the parameters are {params!r:.60}, expected names with values")
     given = {key: value for key, value in params.items() if value is not None}
     version = given.pop("format_version", 1)
+    if not isinstance(version, int | float):
+        raise InputError(f"format_version is {version!r:.40}, expected a number")
     if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"the parameters have format version {version!r}, and this phylogbp reads versions "

@@ -110,6 +110,7 @@ def test_a_saved_fit_opens_whole(version, options, tmp_path):
     found = fit(table=(table := TABLE | {"y": [None, *TABLE["y"][1:]]}), **options)
     found.save(path := tmp_path / "fit.json")
     assert json.loads(path.read_text())["format_version"] == version
+    path.write_text(json.dumps(json.loads(path.read_text()), sort_keys=True))  # as a tool may
     bare = gbp.load_fit(path)
     assert bare.to_dict() == found.to_dict() and str(bare) == str(found)
     assert bare.anova().to_dict() == found.anova().to_dict()
