@@ -206,7 +206,8 @@ def _write_labels(axes: Any, network: Network, layout: Layout, radius: float) ->
     for point in points if len(network.tips) <= MOST_NAMES else ():
         labels.reserve(point, radius)
     for v in sorted(ancestors, key=lambda v: not network.labels[v]):
-        places = [(points[v], way) for way in ((-1, 1), (-1, -1), (1, 1), (1, -1))]
+        side = 1 if v in network.hybrids else -1  # a minor edge arrives from the left
+        places = [(points[v], way) for way in ((side, 1), (side, -1), (-side, 1), (-side, -1))]
         labels.write(as_label(network.names[v]), 6, places, needed=False, color="0.3", zorder=8)
     box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.3}
     from_the_middle = np.argsort(np.abs(np.arange(_ARC) - _ARC // 2), kind="stable")[:-2]
