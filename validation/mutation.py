@@ -30,19 +30,17 @@ sys.path.insert(0, str(ROOT))  # ahead of any installed copy
 
 from validation.mutation_operators import Mutant, mutants  # noqa: E402
 
+_MODELS = "brownian decay differencing doubling growth hybrids kronecker linear ou process steps"
+_FITTING = "blocks coordinates estimator least_squares numerical profile pulls search start"
 MODULES = [
     "gbp/propagation/*/*.py",
     "gbp/propagation/exact/*/*.py",
-    *(
-        f"gbp/models/{name}.py"
-        for name in ("brownian", "decay", "doubling", "growth", "linear", "ou", "process")
-    ),
     "gbp/propagation/kronecker.py",
-    *(
-        f"gbp/inference/fitting/{name}.py"
-        for name in ("closed_form", "coordinates", "design", "estimator", "numerical", "start")
-    ),
+    "gbp/inference/design.py",
+    *(f"gbp/models/{name}.py" for name in [*_MODELS.split(), "stretched"]),
+    *(f"gbp/inference/fitting/{name}.py" for name in _FITTING.split()),
 ]
+EQUIVALENTS = ROOT / "validation/mutation_equivalents.toml"
 TESTS = [
     *(f"tests/{name}" for name in ("propagation", "models", "inference", "properties")),
     "tests/suite/test_conformance.py::test_shipped_case",
@@ -174,7 +172,7 @@ def _say(line: str) -> None:
 
 def report(n_sampled: int, survivors: list[str]) -> bool:
     """Print the score, and return whether it meets the target."""
-    listed = tomllib.loads((ROOT / "validation/mutation_equivalents.toml").read_text("utf-8"))
+    listed = tomllib.loads(EQUIVALENTS.read_text("utf-8"))
     missed = [name for name in survivors if not any(name in kind for kind in listed.values())]
     killed = n_sampled - len(survivors)
     _say(f"\n{killed} of {n_sampled} mutants were killed. Of the {len(survivors)} others:")
@@ -188,14 +186,26 @@ def report(n_sampled: int, survivors: list[str]) -> bool:
     return score >= TARGET
 
 
+def every_mutant() -> list[Mutant]:
+    """The mutants of `MODULES`. A module or a listed equivalent that has gone is an error."""
+    if gone := [pattern for pattern in MODULES if not any(ROOT.glob(pattern))]:
+        raise SystemExit(f"no file matches {gone[0]}: bring MODULES up to date")
+    paths = sorted({path for pattern in MODULES for path in ROOT.glob(pattern)})
+    population = [mutant for path in paths for mutant in mutants(path, ROOT)]
+    listed = set().union(*tomllib.loads(EQUIVALENTS.read_text("utf-8")).values())
+    if stale := sorted(listed - {mutant.name for mutant in population}):
+        raise SystemExit("\n".join([f"{EQUIVALENTS.name} lists mutants that have gone:", *stale]))
+    return population
+
+
 def run(args: argparse.Namespace) -> int:
     for package in "gbp", "baselines":  # hypothesis reads constants from every loaded module
         for module in pkgutil.walk_packages([str(ROOT / package)], f"{package}."):
             with contextlib.suppress(ImportError):  # an extra that is not installed
                 if not module.name.endswith("__main__"):
                     importlib.import_module(module.name)
-    paths = sorted({path for pattern in MODULES for path in ROOT.glob(pattern)})
-    population = [mutant for path in paths for mutant in mutants(path, ROOT)]
+    population = every_mutant()
+    paths = {mutant.path for mutant in population}
     chosen = [m for m in population if not args.only or any(text in m.name for text in args.only)]
     sample = random.Random(args.seed).sample(chosen, min(args.sample, len(chosen)))
     _say(f"{len(sample)} of {len(population)} mutants in {len(paths)} files, seed {args.seed}")
