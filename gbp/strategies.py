@@ -31,7 +31,7 @@ from gbp.network.times import mean_depths
 try:
     from hypothesis import strategies as st
 except ImportError as error:
-    raise ImportError("gbp.strategies needs hypothesis: install phylogbp[strategies]") from error
+    raise ImportError("gbp.strategies needs hypothesis: pip install hypothesis") from error
 
 __all__ = [
     "HARD_LENGTHS",
@@ -59,6 +59,8 @@ ROOTS = ("fixed", "random", "flat", "stationary")
 
 _SHARES = st.integers(1, 9)
 _ONE = st.just(1.0)
+_SEEDS = st.integers(0, 2**32)
+_MISSING = 0.35
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,7 @@ def networks(
     min_tips: int = 2,
     lengths: st.SearchStrategy[float] = LENGTHS,
     tip_lengths: st.SearchStrategy[float] = LENGTHS,
+    hybrid_lengths: st.SearchStrategy[float] | None = None,
     shares: st.SearchStrategy[float] = _SHARES,
     parallel_edges: bool = True,
     outgroup: bool = False,
@@ -104,6 +107,7 @@ def networks(
         min_hybrids, max_hybrids: how many nodes have from 2 to `max_parents` parent edges.
         min_tips: the fewest tips. There may be a few more, and one below any childless node.
         lengths, tip_lengths: of the edges into internal nodes, and into tips.
+        hybrid_lengths: of the edges into internal hybrids, by default `lengths`.
         shares: a hybrid's gammas are these over their sum. The first is 1 if all are zero.
         parallel_edges: whether two edges may join the same two nodes.
         outgroup: make the first tip a child of the root.
@@ -135,7 +139,10 @@ def networks(
         return chosen
 
     for hybrid in inner:
-        add("H" if hybrid else "n", choose_parents(hybrid), lengths)
+        if hybrid:
+            add("H", choose_parents(True), lengths if hybrid_lengths is None else hybrid_lengths)
+        else:
+            add("n", choose_parents(False), lengths)
     if outgroup:
         add("t", [0], tip_lengths)
     for i in range(tips):
@@ -150,10 +157,14 @@ def networks(
 @st.composite
 def covariances(draw: st.DrawFn, p: int, *, singular: bool = False) -> Floats:
     """(p, p) covariances with eigenvalues from 1/2 to p^2 + 1/2, or else of any rank, exactly."""
+    return _covariance(draw, _Numbers(draw(_SEEDS))(p, p), singular)
+
+
+def _covariance(draw: st.DrawFn, factor: Floats, singular: bool) -> Floats:
+    p = len(factor)
     if singular:
-        factor = np.round(2 * _numbers(draw, p, p))[:, : draw(st.integers(0, p))] / 2
+        factor = np.round(2 * factor)[:, : draw(st.integers(0, p))] / 2
         return factor @ factor.T
-    factor = _numbers(draw, p, p)
     return factor @ factor.T + np.eye(p) / 2
 
 
@@ -176,6 +187,8 @@ def cases(
 ) -> Case:
     """A network, parameters for it, and data. They have a likelihood if no tip has length zero.
 
+    The data are spread over six units, however far a failure shrinks: zeros would hide mistakes.
+
     For ``eb`` and ``lambda``, edges into hybrids are lengthened until the network is
     time-consistent. Rates of selection and of early burst are of the order of 1 / height.
 
@@ -191,7 +204,9 @@ def cases(
         singular: allow what may leave no likelihood: singular `noise`, singular `V` at tips, a
             flat root in a linear model, and no complete row.
     """
-    model, network = draw(st.sampled_from(models)), draw(networks)
+    seed = draw(_SEEDS)  # first, since hypothesis often makes an example's later draws the simplest
+    model = draw(st.sampled_from(models))
+    network = draw(networks)
     kind = DEFINED[model]
     needed, optional = kind.file_keys()
     if _needs_times(kind):
@@ -206,7 +221,7 @@ def cases(
         root == "flat" and by_node and not singular
     ):
         root = "fixed"
-    source = _Parameters(draw, network, units)
+    source = _Parameters(draw, network, units, seed)
     params: Params = {"model": model, "mu": source.vector(), "root": root}
     if root == "random":
         params["root"] = {"variance": source.covariance(singular=draw(st.booleans()))}
@@ -221,9 +236,10 @@ def cases(
     if noise and draw(st.sampled_from([False, False, True])):
         params["noise"] = source.covariance(singular=singular)
         taxa += draw(st.lists(st.sampled_from(taxa), max_size=3))
-    values = (3 * _numbers(draw, len(taxa), p) * units).astype(object)
+    rng = np.random.default_rng([seed, 1])
+    values = (rng.uniform(-3, 3, (len(taxa), p)).round(4) * units).astype(object)
     if missing and draw(st.booleans()):
-        gaps = _numbers(draw, len(taxa), p) > 0.3
+        gaps = rng.random(values.shape) < _MISSING
         gaps[0] &= singular
         values[gaps] = None
     columns = {f"y{j + 1}": column.tolist() for j, column in enumerate(values.T)}
@@ -233,14 +249,19 @@ def cases(
 class _Parameters:
     """Draws the parts of a parameter dict, in the traits' units."""
 
-    def __init__(self, draw: st.DrawFn, network: Network, units: Floats) -> None:
-        self.draw, self.network, self.units, self.p = draw, network, units, len(units)
+    def __init__(self, draw: st.DrawFn, network: Network, units: Floats, seed: int) -> None:
+        self.draw = draw
+        self.network = network
+        self.units = units
+        self.p = len(units)
+        self.numbers = _Numbers(seed)
 
     def vector(self) -> Floats:
-        return 2 * _numbers(self.draw, self.p) * self.units
+        return 2 * self.numbers(self.p) * self.units
 
     def covariance(self, singular: bool = False) -> Floats:
-        return self.draw(covariances(self.p, singular=singular)) * np.outer(self.units, self.units)
+        unitless = _covariance(self.draw, self.numbers(self.p, self.p), singular)
+        return unitless * np.outer(self.units, self.units)
 
     def linear_map(self, unitless: Floats) -> Floats:
         return unitless * self.units[:, None] / self.units
@@ -268,16 +289,17 @@ class _Parameters:
         width = parameter.upper - parameter.lower
         if math.isfinite(width):
             return parameter.lower + width * self.draw(st.sampled_from([1.0, 0.0, 0.5, 0.1, 0.93]))
-        number = 3 * _numbers(self.draw, 1).item() / height**-parameter.time_power
+        number = 3 * self.numbers(1).item() / height**-parameter.time_power
         return float(
             np.clip(number, parameter.lower, parameter.upper) if parameter.strict else number
         )
 
     def _alpha(self, stable: bool) -> Floats:
         kinds = ["stable", "defective", *["singular", "any"] * (not stable)]
-        kind, matrix = self.draw(st.sampled_from(kinds)), _numbers(self.draw, self.p, self.p)
+        kind, matrix = self.draw(st.sampled_from(kinds)), self.numbers(self.p, self.p)
         if kind == "stable":
-            return self.draw(covariances(self.p)) / self.p + matrix - matrix.T
+            symmetric = _covariance(self.draw, self.numbers(self.p, self.p), singular=False)
+            return symmetric / self.p + matrix - matrix.T
         if kind == "defective":
             return np.eye(self.p) + np.triu(matrix, 1)
         return matrix * (np.arange(self.p) >= (kind == "singular"))
@@ -301,16 +323,20 @@ class _Parameters:
                 may_vanish = singular or child not in self.network.tip_of
                 V = self.covariance(singular=may_vanish and draw(st.booleans()))
                 nodes[child] = {"q": {}, "omega": self.vector(), "V": V}
-            q = gamma * (np.eye(p) + _numbers(draw, p, p) / (2 * p))
+            q = gamma * (np.eye(p) + self.numbers(p, p) / (2 * p))
             nodes[child]["q"][parent] = self.linear_map(q)
         return nodes
 
 
-def _numbers(draw: st.DrawFn, *shape: int) -> Floats:
-    """Numbers from -1 to 1. They are one draw of bytes, which is quick and shrinks to zeros."""
-    size = math.prod(shape)
-    signed = np.frombuffer(draw(st.binary(min_size=size, max_size=size)), dtype=np.int8)
-    return (np.clip(signed, -125, 125) / 125).reshape(shape)
+class _Numbers:
+    """Arrays of numbers from -1 to 1. They are zeros for the seed 0, to which a failure shrinks."""
+
+    def __init__(self, seed: int) -> None:
+        self._rng = np.random.default_rng(seed)
+        self._most = 125 if seed else 0
+
+    def __call__(self, *shape: int) -> Floats:
+        return self._rng.integers(-self._most, self._most, shape, endpoint=True) / 125
 
 
 @cache

@@ -236,7 +236,7 @@ def main() -> int:
     settings["JOBLIB_MULTIPROCESSING"] = "0"  # workers lack the mutant, and hang after a fork
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder) / "tree"
-        for name in "gbp", "baselines", "tests", "validation":
+        for name in "gbp", "baselines", "docs", "tests", "validation":  # tests run the docs
             shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
         shutil.copy(ROOT / "pyproject.toml", copy)
         command = [sys.executable, "validation/mutation.py", "--in-copy", *sys.argv[1:]]

@@ -10,6 +10,7 @@ from baselines.precise import Precise
 from gbp.errors import TooLargeError
 from gbp.propagation.exact import ExactPass
 from gbp.propagation.exact.cliques import plan as planning
+from gbp.propagation.exact.cliques import traversal
 from tests.propagation.loopy_problems import engine_inputs, value
 from tests.properties.tolerances import ROUNDING, assert_close
 
@@ -83,7 +84,15 @@ def test_the_first_answer_stands_if_the_new_order_would_not_fit(monkeypatch):
 
     plan, inputs = steep_plan()
     monkeypatch.setattr(planning, "require_numbers", refuse)
-    assert is_steep(plan.solve(*inputs))
+    with pytest.warns(gbp.InputWarning, match="lost digits to rounding at v"):
+        assert is_steep(plan.solve(*inputs))
+
+
+def test_a_result_that_is_still_steep_after_the_last_delay_warns(monkeypatch):
+    plan, inputs = steep_plan()
+    monkeypatch.setattr(traversal, "DELAYS", 0)
+    with pytest.warns(gbp.InputWarning, match="lost digits to rounding at v"):
+        plan.solve(*inputs)
 
 
 def test_traits_in_different_units_are_not_taken_for_steep():

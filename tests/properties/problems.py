@@ -15,13 +15,9 @@ WITH_SHORT_EDGES = networks(
 
 
 def tangled(**options):
-    """Networks whose cluster graphs mostly have cycles.
-
-    They have an outgroup. If every path from a flat root to the data passes a hybrid, the only
-    fixed point of loopy messages may be that of zero precision, and nothing can calibrate.
-    """
+    """Networks whose cluster graphs mostly have cycles."""
     shape = {"min_hybrids": 6, "max_hybrids": 9, "max_parents": 2, "min_tips": 4}
-    return networks(parallel_edges=False, outgroup=True, **shape | options)
+    return networks(parallel_edges=False, **shape | options)
 
 
 TANGLED = tangled()

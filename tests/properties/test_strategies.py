@@ -45,6 +45,17 @@ def test_every_promised_feature_is_drawn():
     assert not [name for name, count in seen.items() if not count]
 
 
+def test_data_are_informative_even_in_the_simplest_case():
+    @given(cases())
+    def law(case):
+        values = table(case)
+        seen = values[~np.isnan(values)]
+        assert len(set(seen)) > 0.8 * len(seen)
+        assert seen.any()
+
+    law()
+
+
 def test_a_failure_shrinks_to_the_smallest_case_that_has_it():
     quick = settings.get_profile("quick")
     case = find(cases(), lambda case: len(case.network.hybrids) > 0, settings=quick)

@@ -46,20 +46,33 @@ def with_other_parameters(draw, of):
 
 
 def test_theorem_1_the_gap_is_constant_in_the_root_mean_and_the_rate_matrix():
+    """On every kind of graph, and on the join graph of every k from the least to k*."""
     loopy = {kind: [] for kind in KINDS}
+    sizes = set()
+    zeros = []
+    of = tangled(max_hybrids=14, hybrid_lengths=LENGTHS_OR_ZERO)
 
-    @given(with_other_parameters(brownian()))
+    @given(with_other_parameters(brownian(of)))
     def law(drawn):
         case, mu, sigma = drawn
         moved = case.params | {"mu": mu, "sigma": sigma}
         before, after = loglik(case), loglik(case, moved)
-        for kind in KINDS:
-            graph = graph_options(case.network, kind)
+
+        def constant_gap(**graph):
             constant = calibrated(case, **graph).energy - before
             assert_close(calibrated(case, moved, **graph).energy - constant, after, EXACT)
-            loopy[kind].append(abs(constant) > GAP)
+            return constant
+
+        for kind in KINDS:  # the join graph has k = 3
+            loopy[kind].append(abs(constant_gap(**graph_options(case.network, kind))) > GAP)
+        for k in range(4, gbp.describe(case.network).kstar + 1):
+            constant_gap(graph="joingraph", k=k)
+            sizes.add(k)
+        zeros.append((case.network.length == 0).any())
 
     law()
+    assert sizes >= {4, 5, 6}
+    assert_most(zeros)
     for outcomes in loopy.values():
         assert_most(outcomes)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gbp.arrays import Floats, Ints
-from gbp.errors import InputError, listing
+from gbp.errors import InputError, listing, warn
 from gbp.models.factors import Factors, Families
 from gbp.propagation.exact.cliques import traversal
 from gbp.propagation.exact.cliques.plan import CliquePlan
@@ -70,10 +70,19 @@ class ExactPass:
         self.trees = plan_trees(families, hanging, attachments) if hanging.any() else None
 
     def solve(self, factors: Factors, values: Floats) -> "ExactSolution":
-        """Pass messages to the last clique. Raises `InputError` if there is no likelihood."""
+        """Pass messages to the last clique. Raises `InputError` if there is no likelihood.
+
+        Warns if a conditional stayed steep in every order that was tried.
+        """
         solution = ExactSolution(self, factors, values)
         if not solution.is_finite:
             raise InputError(self._explain(solution.status, factors, values))
+        if solution.cliques and (steep := solution.cliques.steep()):
+            node = self.families.describe(steep[0][0, 0] // len(self.families.traits))
+            warn(
+                f"the result may have lost digits to rounding at {node}, as when a tiny gamma "
+                "meets a very short edge: check it against the dense method, with phylogbp compare"
+            )
         return solution
 
     def _explain(self, status: int, factors: Factors, values: Floats) -> str:
