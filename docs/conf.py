@@ -1,5 +1,8 @@
 """Sphinx settings. The examples in the pages are run by tests/test_docs.py."""
 
+from docutils import nodes
+from docutils.utils.math.latex2mathml import tex2mathml
+
 project = "phylogbp"
 author = "The phylogbp developers"
 project_copyright = "2026, the phylogbp developers"
@@ -11,3 +14,18 @@ myst_heading_anchors = 3
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
+html_math_renderer = "mathml"
+html_static_path = ["static"]
+html_css_files = ["math.css"]
+
+
+def setup(app):
+    """Turn formulas into MathML as the pages are built. Browsers draw that with no script."""
+    app.add_html_math_renderer("mathml", (write_formula, None), (write_formula, None))
+
+
+def write_formula(writer, node):
+    is_block = isinstance(node, nodes.math_block)
+    formula = tex2mathml(" ".join(node.astext().split()), as_block=is_block)
+    writer.body.append(f'<div class="formula">{formula}</div>' if is_block else formula)
+    raise nodes.SkipNode

@@ -35,7 +35,7 @@ from gbp.models import (
 from gbp.network import Network
 from gbp.network.generators import random_arg, random_network, random_tree
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Ancestral",

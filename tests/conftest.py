@@ -24,4 +24,5 @@ settings.register_profile("thorough", quick, max_examples=2000)
 settings.register_profile(
     "mutation", quick, max_examples=8, phases=[Phase.explicit, Phase.generate]
 )
+settings.register_profile("medium", quick, max_examples=300)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))

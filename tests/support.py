@@ -1,6 +1,7 @@
 """What tests share: the folder of outside data, and the tolerances."""
 
 import json
+import os
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,9 @@ import pytest
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 REFERENCE = SHARED / "reference"
 INPUTS = SHARED / "inputs"
+
+if os.environ.get("PHYLOGBP_REQUIRE_SHARED") and not SHARED.is_dir():
+    raise FileNotFoundError(f"PHYLOGBP_REQUIRE_SHARED is set, but there is no folder {SHARED}")
 
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared is absent")
 

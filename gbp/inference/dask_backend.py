@@ -51,7 +51,7 @@ def connect(address: str) -> Iterator[DaskBackend]:
         from distributed.client import ClosedClientError
     except ImportError:
         raise InputError(
-            "a scheduler needs Dask 2025.4 or later: pip install 'phylogbp[dask]'"
+            "a scheduler needs Dask 2025.4 or later: pip install 'dask[distributed]>=2025.4'"
         ) from None
     if not isinstance(address, str) or not address.strip():
         raise InputError(f"scheduler is {address!r}, expected an address such as tcp://host:8786")

@@ -84,7 +84,7 @@ def test_tszip(tmp_path, monkeypatch):
             read_network(write(tmp_path, path.read_bytes()[:500]))
     for package, path in ("tszip", packed), ("tskit", plain):
         monkeypatch.setitem(sys.modules, package, None)
-        with pytest.raises(InputError, match=rf"needs {package}.*phylogbp\[tskit\]"):
+        with pytest.raises(InputError, match=rf"needs {package}: pip install {package}$"):
             read_network(path)
 
 

@@ -86,7 +86,7 @@ def _load(data: bytes, source: str) -> Any:
                 tables = tskit.load(path).dump_tables()
         except ImportError:
             raise InputError(
-                f"{source}: reading a {package} file needs {package}: pip install 'phylogbp[tskit]'"
+                f"{source}: reading a {package} file needs {package}: pip install {package}"
             ) from None
         except InputError:
             raise
