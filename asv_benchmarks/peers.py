@@ -20,7 +20,7 @@ import numpy as np
 from benchmarks.datasets import Case, network
 from benchmarks.timing import CORES, Job, race
 from measures import Outcome, compare
-from tables import choose_rows, machine, save, table
+from tables import choose_rows, machine, rewrite, table
 
 import gbp
 from gbp.arrays import Floats
@@ -138,7 +138,7 @@ def main() -> None:
     if not options.names:
         text = table(["Work", "phylogbp", "Against", "Result", "No slower"], lines)
         footer = f"{machine('peers.py').rstrip()} The peers: {versions}.\n"
-        save(f"{text}\n{footer}", options.docs / "measured" / "performance-peers.md")
+        rewrite("peers", f"{text}\n{footer}", docs=options.docs)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from benchmarks.scaling import SERIES, slope
 from figures import CRITERIA, METHODS, Curves
 from rich.progress import track
 from survey import Cell
-from tables import DOCS, duration, machine, save, table
+from tables import DOCS, duration, machine, rewrite, table
 
 
 def exponents_table(curves: Curves) -> str:
@@ -83,7 +83,7 @@ def main() -> None:
         "corners": f"{corners_table(cells)}\n{machine('report.py' + ' --small' * options.small)}",
     }
     for name, text in tables.items():
-        save(text, options.docs / f"measured/performance-{name}.md")
+        rewrite(name, text, docs=options.docs)
         print(text)
     pictures = {
         "bounds": figures.bounds(cells),

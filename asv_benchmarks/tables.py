@@ -63,6 +63,16 @@ def _processor() -> str:
     return f"{found[1] if found else platform.processor()} ({platform.machine()})"
 
 
-def save(text: str, path: Path) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(text, encoding="utf-8")
+def rewrite(name: str, text: str, page: str = "performance.md", docs: Path = DOCS) -> None:
+    """Put `text` between ``<!-- measured: NAME -->`` and ``<!-- end -->`` in a page of the manual.
+
+    If the folder `docs` lacks the page, it gets a copy of the manual's.
+    """
+    path = docs / page
+    old = (path if path.exists() else DOCS / page).read_text(encoding="utf-8")
+    before, start, rest = old.partition(f"<!-- measured: {name} -->")
+    _, end, after = rest.partition("<!-- end -->")
+    if not end:
+        raise SystemExit(f"{path} has no region marked <!-- measured: {name} -->, for:\n{text}")
+    docs.mkdir(parents=True, exist_ok=True)
+    path.write_text(f"{before}{start}\n\n{text.strip()}\n\n{end}{after}", encoding="utf-8")

@@ -16,7 +16,7 @@ import measures
 from benchmarks import engines
 from benchmarks.datasets import Unavailable
 from measures import Outcome, exact
-from tables import choose_rows, machine, save, table
+from tables import choose_rows, machine, rewrite, table
 
 import gbp
 
@@ -155,12 +155,11 @@ def main() -> None:
     if options.names:
         return
     header = ["Work", "phylogbp", "Against", "Result"]
-    folder = options.docs / "measured"
     targets = table([*header, "Target", "Met"], (cells[n] for n in ROWS if ROWS[n].target))
-    save(f"{targets}\n{machine('targets.py')}", folder / "performance-targets.md")
+    rewrite("targets", f"{targets}\n{machine('targets.py')}", docs=options.docs)
     header[2] = "Bare CHOLMOD"
     others = table(header, (cells[n] for n in ROWS if not ROWS[n].target))
-    save(others, folder / "performance-others.md")
+    rewrite("others", others, docs=options.docs)
 
 
 if __name__ == "__main__":

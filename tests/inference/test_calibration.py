@@ -49,7 +49,11 @@ def test_robust_mode_converges_on_muller(p, k):
     result = calibrate(network, traits, model, k=k, shortcut=False, history=False)
     exact = gbp.loglik(network, traits, model)
     assert result.converged and result.approximate == (k < 60)
-    assert abs(result.energy - exact) <= (6 * p if result.approximate else 1e-10 * abs(exact))
+    # The gap is known: by Theorem 1, each trait adds the loop correction of one, whatever its data.
+    unit = gbp.Brownian(1.0)
+    one = calibrate(network, gbp.simulate(network, unit, seed=2), unit, k=k, correct="exact")
+    tolerance = EXACT if result.approximate else 1e-10
+    assert result.energy + p * (one.corrected - one.energy) == pytest.approx(exact, rel=tolerance)
     assert_exact_means(result, network, traits, model)
 
 

@@ -7,6 +7,7 @@ import gbp
 from baselines.closed_form import ClosedForm
 from gbp.inference.fitting.coordinates import Coordinates
 from gbp.inference.fitting.estimator import Estimator
+from gbp.inference.fitting.paper import RELATIVE_GAIN
 from gbp.inference.fitting.spec import Spec, read_regimes
 from gbp.inference.fitting.start import major_tree
 from gbp.io import match_traits
@@ -50,10 +51,13 @@ def test_maximum_factored_energy_gives_the_likelihood_estimates(closed_form, rem
 def test_the_papers_optimiser_gets_near_the_optimum(options):
     network = gbp.random_network(25, 4, seed=1)
     traits = gbp.simulate(network, BM)
-    fit, exact = gbp.fit(network, traits, mode="paper", **options), gbp.fit(network, traits)
+    fit = gbp.fit(network, traits, mode="paper", **options)
+    best = gbp.fit(network, traits, **options)
     assert fit.converged
     assert fit.evaluations > 10
-    assert fit.loglik == pytest.approx(exact.loglik, rel=5e-3)  # it stops at gains of 1e-4
+    # It stops at a step that gains under RELATIVE_GAIN. If later steps would each have gained
+    # 0.9 of the one before, ten times that is left.
+    assert 0 <= best.loglik - fit.loglik <= 10 * RELATIVE_GAIN * abs(best.loglik)
 
 
 def test_independent_traits_with_gaps_have_a_closed_form():

@@ -83,7 +83,9 @@ def ladder(seed, size, hanging):
 
 
 def labelled(network):
-    return build_network(network.names, network.parent, network.child, network.length, network.gamma)
+    return build_network(
+        network.names, network.parent, network.child, network.length, network.gamma
+    )
 
 
 def with_short_edges(network, seed):

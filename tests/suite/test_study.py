@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import gbp
+from gbp.inference.fitting.profile import Profile
+from gbp.propagation.loopy import LoopyPass
 from gbp.suite import example
 from gbp.suite.study import accuracy, design, estimation, run, runtime, summary
 from gbp.suite.study.networks import MULLER, paper_networks
@@ -58,6 +60,34 @@ def test_estimates_and_surfaces_obey_theorem_1(results):
     gaps = [row["energy"] - row["loglik"] for row in results.rows("surfaces")]
     assert abs(gaps[0]) > 1e-3 and np.ptp(gaps) < 1e-8
     assert fits[0]["energy"] - fits[0]["loglik"] == pytest.approx(2 * gaps[0], abs=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::gbp.InputWarning")
+def test_numerical_fits_fail_if_the_energy_is_wrong_and_closed_forms_do_not_notice(monkeypatch):
+    """So only the numerical fits are evidence that the energy peaks at the ML estimates."""
+    solve = LoopyPass.solve
+
+    def without_determinants(*arguments, **options):
+        return replace(solve(*arguments, **options), constant=0.0)
+
+    def finds_the_ml_rate(estimator):
+        (fit,) = estimation.fits(NETWORK, 3, range(1), 2, 3, estimator)
+        return fit["converged"] and np.allclose(fit["sigma"], fit["ml"]["sigma"], rtol=1e-3)
+
+    assert finds_the_ml_rate("numerical")
+    monkeypatch.setattr(LoopyPass, "solve", without_determinants)
+    assert finds_the_ml_rate("closed-form")
+    assert not finds_the_ml_rate("numerical")
+
+
+@pytest.mark.filterwarnings("ignore::gbp.InputWarning")
+def test_a_numerical_fit_fails_if_the_whole_energy_is_a_constant(monkeypatch):
+    """Even with the true gradient, which alone could lead an optimiser to the estimates."""
+    evaluate = Profile._evaluate
+    monkeypatch.setattr(Profile, "_evaluate", lambda *given: evaluate(*given)._replace(value=-1.0))
+    (fit,) = estimation.fits(NETWORK, 3, range(1), 2, 3, "numerical")
+    assert not fit["converged"]
+    assert not np.allclose(fit["sigma"], fit["ml"]["sigma"], rtol=1e-3)
 
 
 def test_the_rms_table_is_that_of_the_estimates(results):

@@ -126,7 +126,8 @@ class _Measures:
 
 
 def _fit(mode: str) -> dict[str, object]:
-    return {"p": 4, "k": FIT_K, "estimator": "paper" if mode == "paper" else "closed-form"}
+    """The fits that stand for a mode. The closed form cannot: it assumes Theorem 1."""
+    return {"p": 4, "k": FIT_K, "estimator": "paper" if mode == "paper" else "numerical"}
 
 
 def _listed(ks: list[int]) -> str:

@@ -26,7 +26,7 @@ Maximum factored energy (MFE) against maximum likelihood (ML) on {network}, with
 k = {k}. The ML estimates come from the dense closed form. The error is the largest difference in \
 the root or in the rate matrix, relative to its own largest entry. The paper's whole procedure \
 ran on {paper_fits} of the data sets (`--paper-fits`), and our optimiser on {numerical_fits} \
-(`--numerical-fits`)."""
+(`--numerical-fits`). The closed form assumes Theorem 1, so its row is no evidence for it."""
 
 
 def write_outputs(results: Results) -> list[str]:
