@@ -50,12 +50,13 @@ def with_cliques(seed, p, variables, hanging=100):
     """Hybrids of many parents, whose largest family has at least so many variables, just."""
     net = Growing(seed)
     size = math.ceil(variables / p)
-    parents = net.tree(0, size - 1)
+    stem = net.add(net.add(0))  # a fixed root has no variance, so in a front it would bar LAPACK
+    parents = net.tree(stem, size - 1)
     hybrids = [net.add(*parents)]
     for small in (planning.FRONT - 1) // p, math.ceil(planning.FRONT / p), 3:
         others = net.tree(net.rng.choice(parents), min(small, size) - 1)
         hybrids.append(net.add(*others))
-    for node in [*hybrids, *net.rng.choice(parents, 4)]:
+    for node in [*hybrids, *parents]:
         net.add(node)
     net.tree(hybrids[0], hanging)
     return net.network()
@@ -94,6 +95,15 @@ def with_short_edges(network, seed):
     chosen = (rng.random(len(network.length)) < 0.1) & ~np.isin(network.child, network.tips)
     length = np.where(chosen, rng.choice([1e-8, 1e-16, 0.0], len(chosen)), network.length)
     return build_network(network.labels, network.parent, network.child, length, network.gamma)
+
+
+def with_hybrid_edges_of_zero(seed):
+    """A tangle with k* of about 8. Half of the hybrids have one edge of length zero."""
+    network = gbp.random_arg(10, 30, seed=seed)
+    chosen = np.random.default_rng(seed).choice(network.hybrids, 15, replace=False)
+    length = network.length.copy()
+    length[network.parent_ptr[chosen]] = 0.0
+    return build_network(network.names, network.parent, network.child, length, network.gamma)
 
 
 def by_lapack(solution):

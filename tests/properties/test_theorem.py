@@ -5,6 +5,7 @@ would be empty on a graph without cycles also counts how many of its examples ha
 """
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -14,6 +15,7 @@ from baselines.dense import Dense
 from gbp.inference.observations import observe
 from gbp.propagation.loopy import LoopyPass
 from gbp.strategies import LENGTHS_OR_ZERO, Case, cases, covariances
+from tests.properties.large import with_hybrid_edges_of_zero
 from tests.properties.problems import (
     GRAPHS,
     KINDS,
@@ -45,12 +47,13 @@ def with_other_parameters(draw, of):
     return case, mu, sigma
 
 
+@pytest.mark.filterwarnings("ignore:k was raised")  # by two edges of length zero into a hybrid
 def test_theorem_1_the_gap_is_constant_in_the_root_mean_and_the_rate_matrix():
     """On every kind of graph, and on the join graph of every k from the least to k*."""
     loopy = {kind: [] for kind in KINDS}
     sizes = set()
     zeros = []
-    of = tangled(max_hybrids=14, hybrid_lengths=LENGTHS_OR_ZERO)
+    of = tangled(hybrid_lengths=LENGTHS_OR_ZERO) | SEEDS.map(with_hybrid_edges_of_zero)
 
     @given(with_other_parameters(brownian(of)))
     def law(drawn):
@@ -71,7 +74,7 @@ def test_theorem_1_the_gap_is_constant_in_the_root_mean_and_the_rate_matrix():
         zeros.append((case.network.length == 0).any())
 
     law()
-    assert sizes >= {4, 5, 6}
+    assert sizes >= {4, 5, 6, 7, 8}
     assert_most(zeros)
     for outcomes in loopy.values():
         assert_most(outcomes)
