@@ -45,7 +45,11 @@ TESTS = [
     *(f"tests/{name}" for name in ("propagation", "models", "inference", "properties")),
     "tests/suite/test_conformance.py::test_shipped_case",
 ]
-IGNORED = ["tests/inference/test_recovery.py", "tests/properties/test_strategies.py"]
+IGNORED = [
+    "tests/inference/test_recovery.py",
+    "tests/properties/test_large.py",
+    "tests/properties/test_strategies.py",
+]
 """All that these files hold is too slow without the JIT, or tests no numerical module."""
 TARGET = 0.9
 SLOWEST = 2.0

@@ -1,6 +1,6 @@
 """Hypothesis strategies for networks, parameters and data, to test any software that uses them.
 
-They need the package ``hypothesis``. Every draw is valid by construction, so nothing is filtered, and
+They need ``hypothesis``. Every draw is valid by construction, so nothing is filtered, and
 a failure shrinks towards a small tree with unit lengths, one trait and Brownian motion::
 
     @given(cases(networks(lengths=HARD_LENGTHS)))
