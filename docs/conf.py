@@ -1,5 +1,7 @@
 """Sphinx settings. The examples in the pages are run by tests/test_docs.py."""
 
+import re
+
 from docutils import nodes
 from docutils.utils.math.latex2mathml import tex2mathml
 
@@ -26,6 +28,9 @@ def setup(app):
 
 def write_formula(writer, node):
     is_block = isinstance(node, nodes.math_block)
-    formula = tex2mathml(" ".join(node.astext().split()), as_block=is_block)
+    tex = " ".join(node.astext().split())
+    tex = re.sub(r"frac(\d)(\d)", r"frac{\1}{\2}", tex)  # docutils would read one number
+    tex = re.sub(r"\\(log|det) ?(?=[\\A-Za-z])", r"\\\1\\,", tex)  # and leave no space here
+    formula = tex2mathml(tex, as_block=is_block)
     writer.body.append(f'<div class="formula">{formula}</div>' if is_block else formula)
     raise nodes.SkipNode
