@@ -30,7 +30,7 @@ def write_formula(writer, node):
     is_block = isinstance(node, nodes.math_block)
     tex = " ".join(node.astext().split())
     tex = re.sub(r"frac(\d)(\d)", r"frac{\1}{\2}", tex)  # docutils would read one number
-    tex = re.sub(r"\\(log|det) ?(?=[\\A-Za-z])", r"\\\1\\,", tex)  # and leave no space here
+    tex = re.sub(r"\\(log|det|dim) ?(?=[\\A-Za-z])", r"\\\1\\,", tex)  # and leave no space here
     formula = tex2mathml(tex, as_block=is_block)
     writer.body.append(f'<div class="formula">{formula}</div>' if is_block else formula)
     raise nodes.SkipNode
