@@ -44,6 +44,20 @@ def test_every_order_keeps_its_digits_beside_a_tiny_gamma(gamma):
             assert_close(got, first, ROUNDING)
 
 
+@pytest.mark.parametrize("sign", [1.0, -1.0])
+def test_a_conditional_is_steep_whatever_the_sign_of_its_slopes(sign):
+    """Solved for v, the hybrid's row has two slopes of the same sign."""
+    network = gbp.parse_network("((a,(b)#H)u,(#H,c)v)r;")
+    nodes = {name: {"q": 1.0, "V": SIGMA} for name in network.names[1:]}
+    nodes["H"] = {"q": {"u": -1.0, "v": sign * 1e-10}, "V": 0 * SIGMA}
+    families, *inputs = engine_inputs(network, TRAITS, gbp.LinearGaussian(nodes))
+    order = sorted(range(network.n_nodes), key=lambda node: families.describe(node) != "v")
+    plan = ExactPass(families, order=np.array(order))
+    solution = plan.solve(*inputs)
+    assert solution.cliques.plan is not plan.cliques
+    assert not is_steep(solution)
+
+
 def steep_plan():
     _, families, *inputs = with_a_faint_parent(1e-6, gbp.Brownian(SIGMA))
     nodes = range(len(families.observed))
