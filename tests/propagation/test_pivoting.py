@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import gbp
+from baselines.dense import Dense
 from baselines.precise import Precise
 from gbp.errors import TooLargeError
 from gbp.propagation.exact import ExactPass
@@ -56,6 +57,15 @@ def test_a_conditional_is_steep_whatever_the_sign_of_its_slopes(sign):
     solution = plan.solve(*inputs)
     assert solution.cliques.plan is not plan.cliques
     assert not is_steep(solution)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 3])
+def test_a_tangle_with_no_variance_above_its_tips_is_not_taken_for_singular(seed):
+    network = gbp.random_arg(60, 250, seed=seed)
+    model = gbp.PagelLambda(1.0, lam=0.0)
+    traits = gbp.simulate(network, model, seed=1)
+    want = Dense(network.edges(), traits.to_dict())(model.to_dict())
+    assert_close(gbp.loglik(network, traits, model), want, ROUNDING)
 
 
 def steep_plan():

@@ -1,5 +1,7 @@
 """One traversal of the core's cliques, up and then down."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from gbp import threads
@@ -10,7 +12,7 @@ from gbp.propagation.exact.cliques.cholesky import CholeskyPass
 from gbp.propagation.exact.cliques.givens import GivensPass, GivensPlan, Keep
 from gbp.propagation.exact.cliques.plan import CliquePlan
 from gbp.propagation.exact.memory import require_numbers
-from gbp.propagation.exact.rows import DONE, first_failure
+from gbp.propagation.exact.rows import DONE, SINGULAR, first_failure
 
 DELAYS = 12
 """The most times that one pass is planned again, to avoid steep conditionals."""
@@ -23,6 +25,20 @@ def collect(
 
     `hanging` holds the attachments' messages, and `keep` announces a gradient.
     """
+    passed = _with_delays(plan, factors, values, hanging, keep)
+    if passed.plan is not plan and (passed.steep() or first_failure(passed.terms) == SINGULAR):
+        # Delays can fail among many rows of no variance, which then seem to cancel. If children
+        # go first, each such row is solved for its own node. That order has larger cliques.
+        with suppress(TooLargeError):
+            children_first = CliquePlan(plan.families, plan.core, plan.attachments, plan.core[::-1])
+            return _with_delays(children_first, factors, values, hanging, keep)
+    return passed
+
+
+def _with_delays(
+    plan: CliquePlan, factors: Factors, values: Floats, hanging: Floats, keep: bool
+) -> "CliquePass":
+    """One pass, repeated with the steep variables delayed while there are any."""
     passed = CliquePass(plan, factors, values, hanging, keep)
     for _ in range(DELAYS):
         if not passed.steep():  # or else the top, which may be most of the work, would be wasted
