@@ -26,8 +26,8 @@ def collect(
     `hanging` holds the attachments' messages, and `keep` announces a gradient.
     """
     passed = _with_delays(plan, factors, values, hanging, keep)
-    if passed.plan is not plan and (passed.steep() or first_failure(passed.terms) == SINGULAR):
-        # Delays can fail among many rows of no variance, which then seem to cancel. If children
+    if first_failure(passed.terms) == SINGULAR or (passed.plan is not plan and passed.steep()):
+        # Many rows of no variance can defeat the delays, or only seem to cancel. If children
         # go first, each such row is solved for its own node. That order has larger cliques.
         with suppress(TooLargeError):
             children_first = CliquePlan(plan.families, plan.core, plan.attachments, plan.core[::-1])
