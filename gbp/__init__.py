@@ -44,7 +44,7 @@ from gbp.network.generators import random_arg, random_network, random_tree
 if TYPE_CHECKING:
     from gbp.analysis.front import compare_fits, load_fit, signal
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Ancestral",

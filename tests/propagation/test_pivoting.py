@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 import gbp
+from baselines.dense import Dense
 from baselines.precise import Precise
 from gbp.errors import TooLargeError
 from gbp.propagation.exact import ExactPass
 from gbp.propagation.exact.cliques import plan as planning
+from gbp.propagation.exact.cliques import traversal
 from tests.propagation.loopy_problems import engine_inputs, value
 from tests.properties.tolerances import ROUNDING, assert_close
 
@@ -41,6 +43,29 @@ def test_every_order_keeps_its_digits_beside_a_tiny_gamma(gamma):
         assert_close(value(solution), want, ROUNDING)
         for got, first in zip(solution.marginals(), solutions[0].marginals(), strict=True):
             assert_close(got, first, ROUNDING)
+
+
+@pytest.mark.parametrize("sign", [1.0, -1.0])
+def test_a_conditional_is_steep_whatever_the_sign_of_its_slopes(sign):
+    """Solved for v, the hybrid's row has two slopes of the same sign."""
+    network = gbp.parse_network("((a,(b)#H)u,(#H,c)v)r;")
+    nodes = {name: {"q": 1.0, "V": SIGMA} for name in network.names[1:]}
+    nodes["H"] = {"q": {"u": -1.0, "v": sign * 1e-10}, "V": 0 * SIGMA}
+    families, *inputs = engine_inputs(network, TRAITS, gbp.LinearGaussian(nodes))
+    order = sorted(range(network.n_nodes), key=lambda node: families.describe(node) != "v")
+    plan = ExactPass(families, order=np.array(order))
+    solution = plan.solve(*inputs)
+    assert solution.cliques.plan is not plan.cliques
+    assert not is_steep(solution)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 3])
+def test_a_tangle_with_no_variance_above_its_tips_is_not_taken_for_singular(seed):
+    network = gbp.random_arg(60, 250, seed=seed)
+    model = gbp.PagelLambda(1.0, lam=0.0)
+    traits = gbp.simulate(network, model, seed=1)
+    want = Dense(network.edges(), traits.to_dict())(model.to_dict())
+    assert_close(gbp.loglik(network, traits, model), want, ROUNDING)
 
 
 def steep_plan():
@@ -83,7 +108,15 @@ def test_the_first_answer_stands_if_the_new_order_would_not_fit(monkeypatch):
 
     plan, inputs = steep_plan()
     monkeypatch.setattr(planning, "require_numbers", refuse)
-    assert is_steep(plan.solve(*inputs))
+    with pytest.warns(gbp.InputWarning, match="lost digits to rounding at v"):
+        assert is_steep(plan.solve(*inputs))
+
+
+def test_a_result_that_is_still_steep_after_the_last_delay_warns(monkeypatch):
+    plan, inputs = steep_plan()
+    monkeypatch.setattr(traversal, "DELAYS", 0)
+    with pytest.warns(gbp.InputWarning, match="lost digits to rounding at v"):
+        plan.solve(*inputs)
 
 
 def test_traits_in_different_units_are_not_taken_for_steep():
