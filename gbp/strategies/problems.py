@@ -2,19 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from hypothesis import strategies as st
 
-from gbp.errors import InputError
 from gbp.io import parse_network
 from gbp.io.formats.newick_writer import newick_text
-from gbp.models import Model, Process
+from gbp.models import Process
 from gbp.models.base import Params, plain
-from gbp.models.params import construct
 from gbp.models.registry import MODELS as DEFINED
+from gbp.models.times import needs_times
 from gbp.network import Network
 from gbp.strategies.parameters import SEEDS, Parameters
 from gbp.strategies.shapes import networks, time_consistent
@@ -89,7 +88,7 @@ def cases(
     network = draw(networks)
     kind = DEFINED[model]
     needed, optional = kind.file_keys()
-    if _needs_times(kind):
+    if needs_times(kind):
         network = time_consistent(network)
     p = draw(st.integers(min_traits, max_traits))
     units = np.ones(p)
@@ -124,16 +123,3 @@ def cases(
         values[gaps] = None
     columns = {f"y{j + 1}": column.tolist() for j, column in enumerate(values.T)}
     return Case(newick_text(network, tag_tips=True), {"taxon": taxa} | columns, plain(params))
-
-
-@cache
-def _needs_times(kind: type[Model]) -> bool:
-    """Whether a model refuses a network whose paths to a hybrid differ in length."""
-    if not issubclass(kind, Process):
-        return False
-    ones = {x.name: float(np.clip(1.0, x.lower, x.upper)) for x in kind.parameters}
-    try:
-        construct(kind, ones).factors(parse_network("((A:1)#H1:1::0.5,#H1:2::0.5);"))
-    except InputError:
-        return True
-    return False

@@ -20,6 +20,7 @@ from baselines.sparse import Sparse
 from gbp.errors import ConvergenceError, InputError
 from gbp.inference.ancestral import FIXED_ROOT
 from gbp.models.registry import MODELS
+from gbp.models.times import needs_times
 from gbp.network import Network
 from gbp.propagation.loopy.correction import Correct
 from gbp.suite import problems
@@ -144,7 +145,7 @@ def _correction(rng: Generator, i: int, subject: str) -> Evidence:
     subject += f", {graph}"
     for _ in range(20):
         edges = problems.random_edges(rng, 12, 14)
-        if i % 3 == 0 and model in ("bm", "ou"):  # the others need a time-consistent network
+        if i % 3 == 0 and not needs_times(MODELS[model]):
             edges = problems.with_lengths(rng, edges, (1.0, 0.5, 0.2, 0.0))
         columns, params = random_model(rng, edges, model, int(rng.integers(1, 4)))
         with warnings.catch_warnings():
