@@ -9,6 +9,9 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
+# A longer dot product would wake OpenBLAS's threads, which then spin beside those of the next pass.
+_SERIAL_DOT = 10_000
+
 
 def pointers(counts: NDArray[np.integer]) -> Ints:
     """Offsets of consecutive runs: run i is ``ptr[i]:ptr[i + 1]`` and has `counts[i]` items."""
@@ -39,6 +42,13 @@ def upper_triangle(matrix: Floats) -> Floats:
 @cache
 def _upper_mask(c: int) -> Floats:
     return np.triu(np.ones((c, c)))
+
+
+def sum_of_squares(values: Floats) -> float:
+    """The sum of the squares of all the entries, which may overflow without a warning."""
+    if values.size <= _SERIAL_DOT:
+        return float(np.vdot(values, values))
+    return float(np.einsum("i,i->", values.ravel(), values.ravel()))
 
 
 def finite_or_none(value: float) -> float | None:

@@ -108,12 +108,18 @@ class Observations:
     def factors(self, model: Model) -> Factors:
         """The model's factors on `families`."""
         self.check(model)
-        return self.factors_for(model, self.means(model))[0]
+        return self.factors_for(model)[0]
 
-    def factors_for(self, model: Model, means: Floats) -> tuple[Factors, Pullback]:
-        """The factors with a column for each of `means` (R, p, c), and their pullback."""
+    def factors_for(self, model: Model, means: Floats | None = None) -> tuple[Factors, Pullback]:
+        """The factors with a column for each of `means` (R, p, c), and their pullback.
+
+        By default the means are the model's own.
+        """
+        factoriser = model.on(self.network)
+        if means is None:
+            means = factoriser.means(self.origin)[:, :, None]
         with np.errstate(over="ignore", invalid="ignore"):  # the pass reports an overflow
-            factors, on_network = model.on(self.network).factors(means)
+            factors, on_network = factoriser.factors(means)
         if not self.has_error:
             return factors, on_network
         n = self.network.n_nodes

@@ -26,17 +26,18 @@ def scalar_steps(alpha: Floats, sigma: Floats, length: Floats) -> tuple[Steps, S
     """The steps of one trait, in closed form."""
     a = alpha.item()
     rate = sigma.item()
-    steps = np.empty((3, len(length)))
-    q, drive, V = steps
+    shape = len(length), 1, 1
+    q = np.empty(shape)
+    drive = np.empty(shape)
+    V = np.empty(shape)
     _write_scalar(a, rate, length, q, drive, V)
 
     def pullback(d: Steps) -> Params:
-        d_q, d_drive, d_V = (array.ravel() for array in d)
         slope = growth_slope(-2 * a, length)
-        d_alpha, d_rate = _pull_back_scalar(rate, length, q, V, slope, d_q, d_drive, d_V)
+        d_alpha, d_rate = _pull_back_scalar(rate, length, q, V, slope, *d)
         return {"sigma": np.array([[d_rate]]), "alpha": np.array([[d_alpha]])}
 
-    return Steps(*steps.reshape(3, -1, 1, 1)), pullback
+    return Steps(q, drive, V), pullback
 
 
 @lean_kernel
@@ -49,14 +50,14 @@ def _write_scalar(
         ratio = 0.0
         for n in range(len(_EXPREL)):
             ratio = ratio * x + _EXPREL[n]
-        drive[e] = -x * ratio
-        q[e] = 1 - drive[e]
-        V[e] = rate * (length[e] * ratio) * (1 + q[e]) / 2
+        drive[e, 0, 0] = -x * ratio
+        q[e, 0, 0] = 1 - drive[e, 0, 0]
+        V[e, 0, 0] = rate * (length[e] * ratio) * (1 + q[e, 0, 0]) / 2
     for e in range(len(length)):
         if abs(a * length[e]) > 0.5:
-            q[e] = math.exp(-a * length[e])
-            drive[e] = 1 - q[e]
-            V[e] = rate * (drive[e] / a) * (1 + q[e]) / 2
+            q[e, 0, 0] = math.exp(-a * length[e])
+            drive[e, 0, 0] = 1 - q[e, 0, 0]
+            V[e, 0, 0] = rate * (drive[e, 0, 0] / a) * (1 + q[e, 0, 0]) / 2
 
 
 @lean_kernel
@@ -74,8 +75,9 @@ def _pull_back_scalar(
     d_alpha = 0.0
     d_rate = 0.0
     for e in range(len(length)):
-        d_alpha += (d_drive[e] - d_q[e]) * length[e] * q[e] - 2 * rate * d_V[e] * slope[e]
-        d_rate += d_V[e] * V[e]
+        through_q = (d_drive[e, 0, 0] - d_q[e, 0, 0]) * length[e] * q[e, 0, 0]
+        d_alpha += through_q - 2 * rate * d_V[e, 0, 0] * slope[e]
+        d_rate += d_V[e, 0, 0] * V[e, 0, 0]
     return d_alpha, d_rate / rate
 
 

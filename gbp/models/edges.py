@@ -83,7 +83,7 @@ class Edges:
 
     def _pick(self, values: Any) -> Any:
         picked = values[self._index]
-        picked.flags.writeable = False
+        picked.setflags(write=False)
         return picked
 
 

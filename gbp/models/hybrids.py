@@ -1,7 +1,8 @@
 """From a process along each edge to a factor for each node: the weighted-average rule."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from functools import cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -32,6 +33,8 @@ class MeanRows:
         self._has_constant = not process.is_equivariant()
         self._width = len(self.coefficients) + self._has_constant
         self.size = 1 + n_regimes * self._width
+        self.entries = [(self.of(x, r), r, x) for r in range(n_regimes) for x in self.coefficients]
+        """Each coefficient's row, regime and parameter."""
 
     def of_regime(self, r: int) -> slice:
         return slice(1 + r * self._width, 1 + (r + 1) * self._width)
@@ -45,12 +48,10 @@ class MeanRows:
         return slice(self._width, None, self._width) if self._has_constant else slice(0)
 
 
-class _Regime(NamedTuple):
-    """What the pullback keeps of one regime."""
+_mean_rows = cache(MeanRows)
 
-    edges: Ints | slice
-    drive: Floats
-    pullback: StepsPullback
+_Regime = tuple[Ints | slice, Floats, StepsPullback]
+"""What the pullback keeps of one regime: its edges, their drive, and their pullback."""
 
 
 class ProcessFactors:
@@ -60,16 +61,18 @@ class ProcessFactors:
         self._process = process
         self._network = network
         self._n_regimes = 1 + len(process.selections)
-        self._rows = MeanRows(type(process), self._n_regimes)
+        self._rows = _mean_rows(type(process), self._n_regimes)
 
     def means(self, origin: Floats) -> Floats:
         process = self._process
-        means = np.ones((self._rows.size, process.p))
+        means = np.empty((self._rows.size, process.p))
+        means.fill(1.0)
         means[0] = process.mu - origin
-        for r, own in enumerate(({}, *process.overrides)):
-            for x in self._rows.coefficients:
-                value = own.get(x.name, getattr(process, x.attribute))
-                means[self._rows.of(x, r)] = value - origin if x.kind == "optimum" else value
+        for row, r, x in self._rows.entries:
+            value = getattr(process, x.attribute)
+            if r:
+                value = process.overrides[r - 1].get(x.name, value)
+            means[row] = value - origin if x.kind == "optimum" else value
         return means
 
     def name_means(self, origin: Floats, derivatives: Params, d_means: Floats) -> None:
@@ -87,25 +90,24 @@ class ProcessFactors:
         network = self._network
         network.require_complete()
         _, p, c = means.shape
-        factors = Factors(
-            np.empty((len(network.parent), p, p)),
-            np.zeros((network.n_nodes, p, c)),
-            np.zeros((network.n_nodes, p, p)),
-            process.root == "flat",
-        )
-        factors.omega[0] = means[0]
-        factors.V[0] = process.root_variance
+        n = network.n_nodes
+        q = np.empty((len(network.parent), p, p))
+        omega = np.zeros((n, p, c))
+        V = np.zeros((n, p, p))
+        omega[0] = means[0]
+        V[0] = process.root_variance
         regimes = []
         for r, edges in enumerate(self._painted()):
             steps, pullback = _steps(process.in_regime(r), Edges(network, edges, process.title))
-            q = factors.q[edges]
             coefficients = self._coefficients(means, r, steps.drive)
+            own = q[edges]
+            contiguous = map(np.ascontiguousarray, steps)
             child = network.child[edges]
-            _merge(child, network.gamma[edges], *steps, coefficients, q, factors.omega, factors.V)
+            _merge(child, network.gamma[edges], *contiguous, coefficients, own, omega, V)
             if not isinstance(edges, slice):
-                factors.q[edges] = q
-            regimes.append(_Regime(edges, steps.drive, pullback))
-        return factors, lambda d, means: self._pull_back(regimes, d, means)
+                q[edges] = own
+            regimes.append((edges, steps.drive, pullback))
+        return Factors(q, omega, V, process.root == "flat"), partial(self._pull_back, regimes)
 
     def _pull_back(
         self, regimes: list[_Regime], d: Factors, means: Floats
@@ -173,22 +175,28 @@ def _merge(
     """The weighted-average rule (equation 3): write q, and add each edge's share to omega and V."""
     p = V.shape[1]
     m, c = coefficients.shape
-    if p == c == m == 1:  # the same, without loops that would cost more than their bodies
+    if p == 1:  # the same, without inner loops that would cost more than their bodies
         for e in range(len(child)):
-            v = child[e]
-            weight = gamma[e]
-            q[e, 0, 0] = weight * q_edge[e, 0, 0]
-            V[v, 0, 0] += weight * weight * V_edge[e, 0, 0]
-            omega[v, 0, 0] += weight * drive[e, 0, 0] * coefficients[0, 0]
+            q[e, 0, 0] = gamma[e] * q_edge[e, 0, 0]
+            V[child[e], 0, 0] += gamma[e] * gamma[e] * V_edge[e, 0, 0]
+        for j in range(m):
+            for k in range(c):
+                for e in range(len(child)):
+                    omega[child[e], 0, k] += gamma[e] * drive[e, 0, j] * coefficients[j, k]
         return
+    q_rows = q.reshape(len(q), p * p)  # one long loop vectorises, where two short ones would not
+    q_edge_rows = q_edge.reshape(len(q), p * p)
+    V_rows = V.reshape(len(V), p * p)
+    V_edge_rows = V_edge.reshape(len(q), p * p)
     for e in range(len(child)):
         v = child[e]
         weight = gamma[e]
-        for i in range(p):
-            for j in range(p):
-                q[e, i, j] = weight * q_edge[e, i, j]
-                V[v, i, j] += weight * weight * V_edge[e, i, j]
-            for k in range(c if m else 0):
+        for k in range(p * p):
+            q_rows[e, k] = weight * q_edge_rows[e, k]
+        for k in range(p * p):
+            V_rows[v, k] += weight * weight * V_edge_rows[e, k]
+        for k in range(c if m else 0):
+            for i in range(p):
                 total = 0.0
                 for j in range(m):
                     total += drive[e, i, j] * coefficients[j, k]

@@ -3,6 +3,7 @@
 import inspect
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -132,6 +133,7 @@ class Process(Model):
         return {}
 
     @classmethod
+    @cache
     def vouches_for(cls, attribute: str) -> bool:
         """Whether an attribute was written for this class's transition, not for an ancestor's."""
         for ancestor in cls.__mro__:

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gbp.arrays import Floats
+from gbp.arrays import Floats, sum_of_squares
 from gbp.errors import ConvergenceError
 from gbp.models.factors import Factors
 
@@ -24,8 +24,7 @@ class Energy(NamedTuple):
     @property
     def value(self) -> float:
         """The value, if there is one column."""
-        # np.vdot would wake the threads of BLAS, which then spin beside those of the next pass.
-        return self.constant - float(np.einsum("rc,rc->", self.residuals, self.residuals)) / 2
+        return self.constant - sum_of_squares(self.residuals) / 2
 
 
 class Correction(NamedTuple):

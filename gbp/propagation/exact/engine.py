@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gbp.arrays import Floats, Ints
+from gbp.arrays import Floats, Ints, sum_of_squares
 from gbp.errors import InputError, listing
 from gbp.models.factors import Factors, Families
 from gbp.propagation.exact.cliques import traversal
@@ -139,9 +139,14 @@ class ExactSolution(Solution):
             self.cliques = traversal.collect(plan.cliques, factors, values, hanging, plan.keep)
             terms = terms + self.cliques.terms
         self.status, self.constant, self.residuals = terms[0] if len(terms) == 1 else _total(terms)
-        self.is_finite = self.status == DONE and math.isfinite(
-            self.constant + np.add.reduce(self.residuals, axis=None)
+        self._value = self.constant - sum_of_squares(self.residuals) / 2
+        self.is_finite = self.status == DONE and (
+            math.isfinite(self._value) or math.isfinite(self.constant + self.residuals.sum())
         )
+
+    @property
+    def value(self) -> float:
+        return self._value
 
     def marginals(self) -> tuple[Floats, Floats]:
         means = self._values.copy()
