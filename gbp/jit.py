@@ -45,6 +45,7 @@ SECONDS_PER_NUMBER = 3e-6
 # No fastmath: the order of operations is part of the numerics. NumPy's error model leaves
 # divisions unchecked, which lets loops vectorise; kernels test their own divisors.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+_INLINED: dict[str, Any] = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
 
 
 class _Process:
@@ -66,10 +67,11 @@ _thread = _Thread()
 class Kernel:
     """A function of numbers and arrays, in the part of Python that numba compiles."""
 
-    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+    def __init__(self, function: Callable[..., Any], tight: bool = False, **options: Any) -> None:
         update_wrapper(self, function)
         self.py_func: Any = function
         self._options = _OPTIONS | options
+        self._is_tight = tight
         self._is_helper = "forceinline" in options
         self._compiled: Any = None
 
@@ -116,8 +118,10 @@ class Kernel:
 
                 from gbp import lanes_llvm  # noqa: F401 (it extends numba)
                 from gbp.kernel_cache import KernelCache
+                from gbp.tight_llvm import TightCompiler
 
-                compiled: Any = numba.njit(self.py_func, **self._options)
+                pipeline = {"pipeline_class": TightCompiler} if self._is_tight else {}
+                compiled: Any = numba.njit(self.py_func, **self._options, **pipeline)
                 if compiled is not self.py_func:  # as it is if numba's own settings disable it
                     compiled._cache = KernelCache(self.py_func)  # noqa: SLF001 (the only way in)
                 self._compiled = compiled
@@ -163,7 +167,20 @@ def lean_kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """A small helper of lean kernels, compiled into its callers. From Python it runs plain."""
-    return cast(Function, Kernel(function, _nrt=False, forceinline=True, no_cpython_wrapper=True))
+    return cast(Function, Kernel(function, **_INLINED))
+
+
+def tight_kernel(function: Function) -> Function:
+    """A lean kernel whose inner loops are short, and in which no array has a negative index.
+
+    It is compiled without the code for either: see `gbp.tight_llvm`.
+    """
+    return cast(Function, Kernel(function, tight=True, _nrt=False))
+
+
+def tight_helper(function: Function) -> Function:
+    """An `inlined` helper that makes the promises of a `tight_kernel`."""
+    return cast(Function, Kernel(function, tight=True, **_INLINED))
 
 
 def start_compiling() -> None:

@@ -74,7 +74,7 @@ def package(tmp_path):
     (folder / "parts").mkdir(parents=True)
     for name, text in FILES.items():
         (folder / name).write_text(text)
-    for name in "arrays errors jit kernel_cache lanes lanes_llvm sources".split():  # noqa: SIM905
+    for name in "arrays errors jit kernel_cache lanes lanes_llvm sources tight_llvm".split():  # noqa: SIM905
         shutil.copy(REAL / f"{name}.py", folder)
     return folder
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from gbp.arrays import Bools, Floats, Ints
-from gbp.jit import lean_kernel
+from gbp.jit import tight_kernel
 from gbp.models.factors import Factors, Families
 from gbp.propagation.exact.rows import ABSENT, DONE, NEGLIGIBLE, SINGULAR, whitened_term
 
@@ -49,8 +49,8 @@ class PruningPass:
 
     def messages(self) -> Floats:
         attachments = self._plan.attachments
-        messages = np.ones((len(attachments), self._rows.shape[1] + 1))
-        messages[:, :-1] = self._rows.take(attachments, axis=0)
+        messages = np.empty((len(attachments), self._rows.shape[1] + 1))
+        _write_messages(attachments, self._rows, messages)
         return messages.ravel()
 
     def marginals(self, roots: Floats, means: Floats, covariances: Floats) -> None:
@@ -70,7 +70,7 @@ class PruningPass:
         _unprune(*self._model, self._rows, taped.tape, residuals, means, lines, *out[:3])
 
 
-@lean_kernel
+@tight_kernel
 def _prune(
     parent_ptr: Ints,
     parent: Ints,
@@ -92,29 +92,27 @@ def _prune(
     residuals and the log of the jacobian.
     """
     n, _, columns = values.shape
-    for node in range(n):
-        rows[node, 0] = 0.0 if observed[node, 0] else ABSENT
+    for v in range(n):
+        rows[v, 0] = 0.0 if observed[v, 0] else ABSENT
+        for k in range(columns):
+            rows[v, 1 + k] = values[v, 0, k]
     rows[n, 0] = ABSENT
     count = 0
     product = 1.0
     logarithm = 0.0
-    for node in range(n - 1, -1, -1):
-        v = np.uint64(node)  # an unsigned index is not tested for a sign
+    for v in range(n - 1, -1, -1):
         if not hanging[v]:
             continue
-        is_flat = node == 0 and flat_root
+        is_flat = v == 0 and flat_root
         if rows[v, 0] < 0:
             if is_flat or not V[v, 0, 0] <= NEGLIGIBLE:
-                return node, 0, 0.0
+                return v, 0, 0.0
             continue
-        if observed[v, 0]:
-            for k in range(columns):
-                rows[v, 1 + k] = values[v, 0, k]
         if is_flat:
             continue
-        edge = np.uint64(parent_ptr[v])
-        u = np.uint64(parent[edge] if node else n)
-        x = q[edge, 0, 0] if node else 0.0
+        edge = parent_ptr[v]
+        u = parent[edge] if v else n
+        x = q[edge, 0, 0] if v else 0.0
         s = rows[v, 0] + V[v, 0, 0]  # the row is now x x_u = b - omega + noise
         d = rows[u, 0]
         if d >= 0:
@@ -161,7 +159,17 @@ def _prune(
     return DONE, count, logarithm + math.log(product)
 
 
-@lean_kernel
+@tight_kernel
+def _write_messages(attachments: Ints, rows: Floats, messages: Floats) -> None:
+    """Write each attachment's row (s, b), and its coefficient of 1."""
+    width = rows.shape[1]
+    for i in range(len(attachments)):
+        for k in range(width):
+            messages[i, k] = rows[attachments[i], k]
+        messages[i, width] = 1.0
+
+
+@tight_kernel
 def _descend(
     parent_ptr: Ints,
     parent: Ints,
@@ -201,7 +209,7 @@ def _descend(
             means[v, 0, j] = mean
 
 
-@lean_kernel
+@tight_kernel
 def _unprune(
     parent_ptr: Ints,
     parent: Ints,
