@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from gbp.errors import InputError
 
@@ -106,7 +106,8 @@ class _Blas:
 
     lock = threading.Lock()
     callers = 0
-    limiter: Any = None
+    lowered: ClassVar[dict[Any, int]] = {}
+    """The libraries that were given fewer threads, and how many they had."""
 
 
 @contextmanager
@@ -118,18 +119,20 @@ def blas_threads(operations: float) -> Iterator[None]:
     """
     with _Blas.lock:
         if not _Blas.callers:
-            libraries = _blas_libraries()
-            allowed = max((library["num_threads"] for library in libraries.info()), default=1)
-            count = min(allowed, thread_count()) if operations > _FEW_OPERATIONS else 1
-            _Blas.limiter = libraries.limit(limits=count) if count < allowed else None
+            count = thread_count() if operations > _FEW_OPERATIONS else 1
+            for library in _blas_libraries().lib_controllers:
+                if (allowed := library.get_num_threads() or 1) > count:
+                    _Blas.lowered[library] = allowed
+                    library.set_num_threads(count)
         _Blas.callers += 1
     try:
         yield
     finally:
         with _Blas.lock:
             _Blas.callers -= 1
-            if not _Blas.callers and _Blas.limiter:
-                _Blas.limiter.restore_original_limits()
+            while not _Blas.callers and _Blas.lowered:
+                library, allowed = _Blas.lowered.popitem()
+                library.set_num_threads(allowed)
 
 
 @cache

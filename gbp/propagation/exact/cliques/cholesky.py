@@ -12,8 +12,9 @@ import math
 
 import numpy as np
 
+from gbp import lanes
 from gbp.arrays import Floats, Ints
-from gbp.jit import inlined, lean_kernel
+from gbp.jit import inlined, lean_kernel, tight_kernel
 from gbp.models.factors import Factors
 from gbp.propagation.exact.cliques import inversion
 from gbp.propagation.exact.cliques.fronts import FrontPlan, Inbox, count_own
@@ -46,9 +47,9 @@ class CholeskyPass:
                 return
             x = self._substitute()
             # A probe has the covariance inv(K), so this estimates eps sum(K_jj inv(K)_jj).
-            rounding = _EPSILON * float(
-                np.mean(np.einsum("j,jk->k", diagonal, x[:, columns:] ** 2))
-            )
+            responses = x[:, columns:]
+            weighted = float(np.einsum("j,jk,jk->", diagonal, responses, responses))
+            rounding = _EPSILON * weighted / responses.shape[1]
             log_det = np.log(np.concatenate([L.diagonal() for L, _ in self._factors])).sum()
         # At the mode, the rows' own misfits give the quadratic term without cancellation.
         self._mode = x[:, :columns]
@@ -87,16 +88,13 @@ class CholeskyPass:
 
     def _substitute(self) -> Floats:
         """The fronts' variables: their mode in each column, then their response to each probe."""
-        from scipy.linalg.blas import dgemm, dtrsm
-
         plan = self._plan
-        x = np.hstack([np.zeros((len(plan.variable), self._columns)), plan.probes])
-        potentials = -np.eye(self._columns, x.shape[1])
+        width = self._columns + plan.probes.shape[1]
+        x = np.zeros((len(plan.variable), lanes.padded(width)))
+        x[:, self._columns : width] = plan.probes
         for front, (L, W) in zip(plan.fronts[::-1], self._factors[::-1], strict=True):
-            known = np.concatenate([x[front.sepset], potentials])
-            rest = dgemm(-1.0, known.T, W, beta=1.0, c=x[front.own].T)
-            x[front.own] = dtrsm(1.0, L, rest, side=1, lower=True, overwrite_b=True).T
-        return x
+            _solve_front(front.own.start, front.sepset, L.T, W.T, x.shape[1], x.ravel())
+        return x[:, :width]
 
     def marginals(self, roots: Floats, means: Floats, covariances: Floats) -> None:
         """Write the fronts' `means` (N p, c) and `covariances`, and their inboxes' `roots`."""
@@ -186,7 +184,30 @@ def _add_rows(
     return True
 
 
-@lean_kernel
+@tight_kernel
+def _solve_front(first: int, sepset: Ints, U: Floats, W: Floats, stride: int, x: Floats) -> None:
+    """Back substitution for a front's own variables, from `first` on, given those of its sepset.
+
+    U and W are its own block and the one beside it, once factored. The rows of the flat array x
+    have `stride` numbers. They come with the probes in place, and the potentials are taken from W.
+    """
+    n = len(U)
+    s = len(sepset)
+    for j in range(n - 1, -1, -1):
+        row = (first + j) * stride
+        for k in range(W.shape[1] - s):
+            x[row + k] = W[j, s + k]
+        for k in range(0, stride, lanes.LANES):
+            of_sepset = lanes.full(0.0)
+            for i in range(s):
+                of_sepset += W[j, i] * lanes.load(x, sepset[i] * stride + k)
+            of_own = lanes.full(0.0)
+            for i in range(n - 1, j, -1):
+                of_own += U[j, i] * lanes.load(x, (first + i) * stride + k)
+            lanes.store(x, row + k, (lanes.load(x, row + k) - of_sepset - of_own) / U[j, j])
+
+
+@tight_kernel
 def _misfits(
     inbox: Inbox, received: Ints, messages: Floats, x: Floats, out: Floats
 ) -> tuple[int, float]:

@@ -15,7 +15,7 @@ from gbp.propagation.exact.cliques.layout import Layout
 
 # What one message costs, in LAPACK's operations: for each entry of its matrix, and for the calls.
 _ENTRY_COST = 20
-_CALL_COST = 300_000
+_CALL_COST = 100_000
 
 _PROBES = 4
 
