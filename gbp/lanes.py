@@ -8,6 +8,7 @@ In plain Python a pack is a NumPy array, and this module defines what each opera
 `gbp.lanes_llvm` compiles them, to code that gives the same bits.
 """
 
+import ctypes
 from typing import Any, TypeVar
 
 import numpy as np
@@ -34,7 +35,8 @@ def empty(size: int) -> Floats:
     if size < 32 * LANES:
         return np.empty(size)
     raw = np.empty(size + LANES)
-    start = -(raw.ctypes.data // 8) % LANES
+    address = ctypes.addressof(ctypes.c_char.from_buffer(raw))  # quicker than raw.ctypes.data
+    start = -(address // 8) % LANES
     return raw[start : start + size]
 
 
@@ -92,6 +94,10 @@ def scatter(array: Floats, rows: Index, j: int, pack: Pack) -> None:
 
 def prefetch(array: Floats, rows: Index, j: int) -> None:
     """Ask the processor to bring entry j of each lane's row into its cache. Nothing changes."""
+
+
+def prefetch_line(array: Floats, position: int) -> None:
+    """The same for the cache line of one entry, by its position in the flattened array."""
 
 
 def where(mask: Mask, chosen: Pack, other: Pack) -> Pack:

@@ -208,8 +208,12 @@ def _scatter(builder: Any, array: _Array, rows: Any, j: Any, pack: Any) -> None:
 @_compiles(lanes.prefetch, types.none, ARRAY, INDEX, INT)
 def _prefetch(builder: Any, array: _Array, rows: Any, j: Any) -> None:
     for lane in range(LANES):
-        address = array.number(array.position(builder.extract_value(rows, lane), j))
-        address = builder.bitcast(address, cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, _LANE, _LANE, _LANE])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, _LANE(0), _LANE(3), _LANE(1)])  # read, keep near, data
+        _prefetch_line(builder, array, array.position(builder.extract_value(rows, lane), j))
+
+
+@_compiles(lanes.prefetch_line, types.none, ARRAY, INT)
+def _prefetch_line(builder: Any, array: _Array, position: Any) -> None:
+    address = builder.bitcast(array.number(position), cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [address.type, _LANE, _LANE, _LANE])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [address, _LANE(0), _LANE(3), _LANE(1)])  # read, keep near, data

@@ -67,6 +67,7 @@ class ExactPass:
         self.cliques = None
         if not hanging[0]:
             self.cliques = CliquePlan(families, np.flatnonzero(~hanging), attachments, order)
+            attachments = self.cliques.attachments
         self.trees = plan_trees(families, hanging, attachments) if hanging.any() else None
 
     def solve(self, factors: Factors, values: Floats) -> "ExactSolution":

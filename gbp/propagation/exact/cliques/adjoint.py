@@ -159,14 +159,15 @@ def _credit(
     head = work.head
     rows = work.live
     v = plan.factor[f]
-    f -= plan.factor_ptr[0]
+    slopes = record.slopes
+    kept = f - plan.factor_ptr[0]
     for i in range(p):
         rows[i] = int(record.absorbed[start + i, 0]) * work.stride
     for step in range(p - 2, -1, -1):  # undo the multiplication by inv(L)
-        j = int(record.slopes[f, step, step])
+        j = int(slopes[kept, step, step])
         for later in range(step + 1, p):
-            i = int(record.slopes[f, later, later])
-            subtract(lines, rows[j], rows[i], head + rank, record.slopes[f, i, j])
+            i = int(slopes[kept, later, later])
+            subtract(lines, rows[j], rows[i], head + rank, slopes[kept, i, j])
     for i in range(p):
         line = rows[i]
         for k in range(d):
@@ -177,9 +178,10 @@ def _credit(
                 total += lines[line + k] * lines[rows[j] + k]
             d_V[v, i, j] = total / 2
             d_V[v, j, i] = total / 2
-        for e in range(plan.parent_ptr[v], plan.parent_ptr[v + 1]):
+        for at in range(plan.edge_ptr[f], plan.edge_ptr[f + 1]):
+            e = plan.edge[at]
             for j in range(p):
-                total = lines[line + d + plan.edge_place[e, j]]
+                total = lines[line + d + plan.edge_place[at, j]]
                 for k in range(d):
                     total -= lines[line + k] * means[parent[e] * p + j, k]
                 d_q[e, i, j] = total

@@ -64,14 +64,12 @@ class GivensPlan:
         p = self.families.observed.shape[1]
         stride = lanes.padded(columns + self.widest)
         require_numbers(self.most_rows * stride, "the exact pass", self.k)
-        pivot = np.empty(len(self.layout.place), dtype=np.int64)
-        pivot.fill(-1)
         return Workspace(
             stride=stride,
             rows=lanes.empty(self.most_rows * stride),
             variance=np.empty(self.most_rows),
             spare=np.empty(self.most_rows, dtype=np.int64),
-            pivot=pivot,
+            pivot=np.empty(len(self.layout.place), dtype=np.int64),
             fresh=np.empty(self.most_fresh, dtype=np.int64),
             order=np.empty(p, dtype=np.int64),
             left=np.empty((p, p)),
@@ -79,7 +77,7 @@ class GivensPlan:
             steep=np.empty((self.n_variables, 2), dtype=np.int64),
             residuals=np.empty((self.most_residuals, columns)),
             counts=np.zeros(len(workspace.COUNTS), dtype=np.int64),
-            jacobian=np.array([1.0, 0.0]),
+            jacobian=np.empty(2),
         )
 
     def new_record(self, columns: int, keep: Keep, rotations: int) -> Record:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gbp.arrays import Bools, Ints, group, owners, pointers
 from gbp.clusters.cliquetree import CliqueTree
-from gbp.jit import inlined, lean_kernel
+from gbp.jit import lean_kernel, tight_helper
 from gbp.models.factors import Families
 
 GAP = 48
@@ -35,10 +35,9 @@ class Layout(NamedTuple):
         place: per column, its variable's place in a row.
         reach: per column, the number of places that it and the later columns span.
         target: per column of a sepset, the same variable's column in the parent.
-        node_place: (N, p) the place of each of a node's traits in the clique that absorbs its
-            factor; -1 if observed.
-        edge_place: (E, p) the same for each edge's parent.
-        parent_ptr: as in `Families`.
+        node_place: (factors, p) the place of each trait of a factor's node; -1 if observed.
+        edge_ptr, edge: the edges into each factor's node.
+        edge_place: (those edges, p) the place of each trait of the edge's parent.
         message_ptr: stored message k has the variables ``message_ptr[k]:message_ptr[k + 1]``.
         message_squares: the running sum of the squares of their numbers.
         message_column: for each of those, its position among the columns of the receiver.
@@ -59,8 +58,9 @@ class Layout(NamedTuple):
     reach: Ints
     target: Ints
     node_place: Ints
+    edge_ptr: Ints
+    edge: Ints
     edge_place: Ints
-    parent_ptr: Ints
     message_ptr: Ints
     message_squares: Ints
     message_column: Ints
@@ -87,10 +87,10 @@ class Layout(NamedTuple):
 
     def storage(self, squares: int, extra: int, count: int = -1) -> int:
         """The size of the first `count` stored messages, or of all. See `message_start`."""
-        return int(squares * self.message_squares[count] + extra * self.message_ptr[count])
+        return squares * int(self.message_squares[count]) + extra * int(self.message_ptr[count])
 
 
-@inlined
+@tight_helper
 def message_start(plan: Layout, k: int, squares: int, extra: int) -> int:
     """Where message k starts, if one about m variables takes ``m (squares m + extra)`` numbers."""
     return squares * plan.message_squares[k] + extra * plan.message_ptr[k]  # type: ignore[no-any-return]
@@ -138,8 +138,12 @@ def lay_out(
     home = np.full(len(observed), -1)
     home[core] = tree.home
     node_column = first_column(home, position)[:, None] + np.cumsum(~observed, axis=1) - 1
-    edge_column = first_column(home[owners(families.parent_ptr)], position[families.parent])
-    factor_ptr, factor = group(tree.home, n_cliques)
+    factor_ptr, by_home = group(tree.home, n_cliques)
+    factor = core[by_home]
+    edge_ptr = pointers(np.diff(families.parent_ptr)[factor])
+    edge_factor = owners(edge_ptr)
+    edge = np.arange(edge_ptr[-1]) + (families.parent_ptr[factor] - edge_ptr[:-1])[edge_factor]
+    edge_column = first_column(home[factor[edge_factor]], position[families.parent[edge]])
 
     senders = np.flatnonzero(receiver >= 0)
     outbox = np.full(n_cliques, -1)
@@ -159,15 +163,16 @@ def lay_out(
         packed,
         outbox,
         factor_ptr,
-        core[factor],
+        factor,
         *group(receivers, n_cliques),
         order[members[member]] * p + trait,
         place,
         reach,
         target,
-        np.where(observed, -1, place.take(node_column, mode="clip")),
+        np.where(observed[factor], -1, place.take(node_column[factor], mode="clip")),
+        edge_ptr,
+        edge,
         place.take(edge_column[:, None] + np.arange(p), mode="clip"),
-        families.parent_ptr,
         pointers(sizes),
         pointers(sizes**2),
         received_column - np.repeat(ptr[receivers], sizes),

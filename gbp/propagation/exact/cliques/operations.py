@@ -9,11 +9,11 @@ import math
 
 from gbp import lanes
 from gbp.arrays import Floats, Ints
-from gbp.jit import inlined, lean_kernel
+from gbp.jit import lean_kernel, tight_helper
 from gbp.lanes import LANES, load, store
 
 
-@inlined
+@tight_helper
 def rotate(
     rows: Floats, pivot: int, row: int, n: int, keep: float, take: float, x: float, tolerance: float
 ) -> None:
@@ -31,7 +31,7 @@ def rotate(
         k += LANES
 
 
-@inlined
+@tight_helper
 def mix(rows: Floats, i: int, j: int, n: int, u: float, v: float, w: float, z: float) -> None:
     """``(a, b) = (u a + v b, w a + z b)`` for the rows a and b at i and j."""
     k = 0
@@ -43,7 +43,7 @@ def mix(rows: Floats, i: int, j: int, n: int, u: float, v: float, w: float, z: f
         k += LANES
 
 
-@inlined
+@tight_helper
 def subtract(rows: Floats, i: int, j: int, n: int, factor: float) -> None:
     """From the row at i, take `factor` times the row at j."""
     k = 0
@@ -52,7 +52,7 @@ def subtract(rows: Floats, i: int, j: int, n: int, factor: float) -> None:
         k += LANES
 
 
-@inlined
+@tight_helper
 def scale(rows: Floats, i: int, n: int, factor: float) -> None:
     """Multiply the row at i by `factor`."""
     k = 0
@@ -61,7 +61,7 @@ def scale(rows: Floats, i: int, n: int, factor: float) -> None:
         k += LANES
 
 
-@inlined
+@tight_helper
 def clear(rows: Floats, i: int, n: int) -> None:
     """Make the row at i zero."""
     k = 0
@@ -70,7 +70,7 @@ def clear(rows: Floats, i: int, n: int) -> None:
         k += LANES
 
 
-@inlined
+@tight_helper
 def dot(rows: Floats, i: int, j: int, n: int) -> float:
     """The inner product of the rows at i and j."""
     sums = lanes.full(0.0)

@@ -17,7 +17,7 @@ from gbp.propagation.exact.memory import require_numbers
 from gbp.propagation.exact.subtrees import assign_tasks, heavy_top, with_ancestors
 from gbp.threads import task_count
 
-FRONT = 48
+FRONT = 64
 """LAPACK eliminates a clique of this many variables, and those to which it sends."""
 
 WORTHWHILE = 160
@@ -37,6 +37,8 @@ class CliquePlan:
         order: an elimination order of the core, by default `economical_order`.
 
     Attributes:
+        attachments: the same nodes, in the order in which their messages are stored. That is the
+            order of their use, unless `order` was given: it then stays as it was.
         order: the core's nodes that have an unobserved trait, as they are eliminated.
         k: the number of nodes in the largest clique, not counting observed ones.
         layout: all the cliques.
@@ -51,10 +53,10 @@ class CliquePlan:
     ) -> None:
         self.families = families
         self.core = core
-        self.attachments = attachments
         observed = families.observed[core]
         p = observed.shape[1]
         scopes = _core_scopes(families, core)
+        is_first = order is None
         order = economical_order(scopes, len(core)) if order is None else core.searchsorted(order)
         analysis = EliminationTree(scopes, order[~observed[order].all(axis=1)])
         self.k = analysis.width
@@ -69,6 +71,10 @@ class CliquePlan:
         receiver = np.full(len(top), -1)
         if top.any():
             tree, receiver = cut_top(tree, scopes, top)
+        if is_first:
+            receives = tree.home[core.searchsorted(attachments)]
+            attachments = attachments[np.argsort(receives, kind="stable")]
+        self.attachments = attachments
         self.layout = lay_out(families, core, attachments, tree, receiver)
 
         n_cliques = len(tree.own)

@@ -7,9 +7,10 @@ belief is at most one pivot row per variable. See `rows` and docs/mathematics.md
 import math
 
 from gbp.arrays import Floats
-from gbp.jit import inlined, lean_kernel
+from gbp.jit import tight_helper, tight_kernel
+from gbp.propagation.exact.cliques.factor_rows import load_factor, prefetch_factor, whiten
 from gbp.propagation.exact.cliques.layout import Layout, message_start
-from gbp.propagation.exact.cliques.operations import dot, rotate, scale, subtract
+from gbp.propagation.exact.cliques.operations import dot, rotate, scale
 from gbp.propagation.exact.cliques.workspace import (
     ABSORBED,
     RESIDUALS,
@@ -27,7 +28,6 @@ from gbp.propagation.exact.rows import (
     CANCELLED_EXACT,
     DONE,
     NEGLIGIBLE,
-    POOR_PIVOT,
     RESCALE,
     SINGULAR,
 )
@@ -36,42 +36,7 @@ STEEP = 256.0
 """A conditional with a larger slope magnifies rounding errors: its variable went too early."""
 
 
-@inlined
-def _whiten(work: Workspace, slopes: Floats, f: int, V: Floats, v: int, span: int) -> None:
-    """Multiply the fresh rows by inv(L), where ``V[v] = L D L'``. D is left on `work.left`."""
-    left = work.left
-    order = work.order
-    p = len(order)
-    for i in range(p):
-        order[i] = i
-        for j in range(p):
-            left[i, j] = V[v, i, j]
-    for step in range(p):
-        j = order[step]
-        if left[j, j] < POOR_PIVOT * V[v, j, j]:
-            for k in range(step + 1, p):
-                i = order[k]
-                if V[v, i, i] > 0 and left[i, i] / V[v, i, i] > left[j, j] / V[v, j, j]:
-                    order[step] = i
-                    order[k] = j
-                    j = i
-        if left[j, j] < p * CANCELLED * V[v, j, j]:
-            left[j, j] = 0.0
-        for k in range(step + 1, p):
-            i = order[k]
-            slope = left[i, j] / left[j, j] if left[j, j] > 0 else 0.0
-            for other in range(p):
-                left[i, other] -= slope * left[j, other]
-            subtract(
-                work.rows, work.fresh[i] * work.stride, work.fresh[j] * work.stride, span, slope
-            )
-            if len(slopes):
-                slopes[f, i, j] = slope
-        if len(slopes):
-            slopes[f, step, step] = j
-
-
-@inlined
+@tight_helper
 def _note_steep(plan: Layout, work: Workspace, p: int, a: int, j: int, end: int) -> None:
     """List column j with the last column of its trait on which its pivot, at `a`, is steep."""
     for k in range(end - 1, j, -1):
@@ -84,7 +49,7 @@ def _note_steep(plan: Layout, work: Workspace, p: int, a: int, j: int, end: int)
             return
 
 
-@inlined
+@tight_helper
 def _absorb(
     plan: Layout, work: Workspace, record: Record, r: int, s: float, first: int, end: int
 ) -> bool:
@@ -163,7 +128,7 @@ def _absorb(
     return True
 
 
-@inlined
+@tight_helper
 def _receive(
     plan: Layout, work: Workspace, record: Record, messages: Floats, k: int, c: int
 ) -> bool:
@@ -193,7 +158,7 @@ def _receive(
     return True
 
 
-@inlined
+@tight_helper
 def _store(plan: Layout, work: Workspace, messages: Floats, c: int) -> None:
     """Move the pivots of clique c's sepset to its stored message."""
     columns = work.residuals.shape[1]
@@ -212,7 +177,7 @@ def _store(plan: Layout, work: Workspace, messages: Floats, c: int) -> None:
             free_row(work, r, columns + plan.reach[sepset + i])
 
 
-@inlined
+@tight_helper
 def _unpack(plan: Layout, work: Workspace, sepset: int, end: int) -> None:
     """Move the coefficients of a packed clique's message to their places in the parent."""
     for j in range(sepset, end):
@@ -225,7 +190,7 @@ def _unpack(plan: Layout, work: Workspace, sepset: int, end: int) -> None:
                 work.rows[a + plan.place[plan.target[end - 1 - k]]] = work.moved[k]
 
 
-@lean_kernel
+@tight_kernel
 def collect(
     plan: Layout,
     q: Floats,
@@ -245,6 +210,9 @@ def collect(
     _, p, columns = omega.shape
     rows = work.rows
     pivot = work.pivot
+    pivot[:] = -1
+    work.jacobian[0] = 1.0
+    work.jacobian[1] = 0.0
     kept = 0
     for c in range(len(plan.own)):
         first = plan.ptr[c]
@@ -257,20 +225,11 @@ def collect(
             v = plan.factor[f]
             if v == 0 and flat_root:
                 continue
-            for i in range(p):  # row i of x_v - q x_pa - omega
-                work.fresh[i] = new_row(work)
-                b = work.fresh[i] * work.stride
-                a = b + columns
-                for k in range(columns):
-                    rows[b + k] = omega[v, i, k] - values[v, i, k]
-                if plan.node_place[v, i] >= 0:
-                    rows[a + plan.node_place[v, i]] = 1.0
-                for e in range(plan.parent_ptr[v], plan.parent_ptr[v + 1]):
-                    for k in range(p):
-                        rows[a + plan.edge_place[e, k]] -= q[e, i, k]
+            prefetch_factor(plan, q, omega, V, f)
+            load_factor(plan, work, q, omega, values, f)
             if p > 1:
                 span = columns + plan.reach[first]
-                _whiten(work, record.slopes, f - plan.factor_ptr[0], V, v, span)
+                whiten(work, record.slopes, f - plan.factor_ptr[0], V, v, span)
             for i in range(p):
                 s = work.left[i, i] if p > 1 else V[v, 0, 0]
                 if not _absorb(plan, work, record, work.fresh[i], s, first, end):

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from gbp.arrays import Floats, Ints
-from gbp.jit import inlined
+from gbp.jit import tight_helper
 from gbp.propagation.exact.cliques.operations import clear
 
 
@@ -24,7 +24,7 @@ class Workspace(NamedTuple):
         steep: (variables, 2) each variable whose conditional is steep, and on which other.
         residuals: (at least as many as there are, c) the whitened residuals.
         counts: indexed by RESIDUALS, ROTATIONS and so on; zero at the start.
-        jacobian: a number by which the likelihood is divided, as in `divide`; (1, 0) at the start.
+        jacobian: a number by which the likelihood is divided, as in `divide`.
     """
 
     stride: int
@@ -64,7 +64,7 @@ class Record(NamedTuple):
     absorbed: Floats
 
 
-@inlined
+@tight_helper
 def divide(jacobian: Floats, x: float) -> None:
     """Add log|x| to ``log(jacobian[0]) + jacobian[1]``, taking a logarithm only when it must."""
     product = jacobian[0] * abs(x)
@@ -75,7 +75,7 @@ def divide(jacobian: Floats, x: float) -> None:
         jacobian[0] = 1.0
 
 
-@inlined
+@tight_helper
 def new_row(work: Workspace) -> int:
     """A row of zeros."""
     counts = work.counts
@@ -88,7 +88,7 @@ def new_row(work: Workspace) -> int:
     return r
 
 
-@inlined
+@tight_helper
 def free_row(work: Workspace, r: int, span: int) -> None:
     """Give back a row that is zero past its first `span` numbers."""
     clear(work.rows, r * work.stride, span)
