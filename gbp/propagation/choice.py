@@ -18,8 +18,9 @@ ASSUMED_ITERATIONS = 50
 """Iterations in the predicted cost of the loopy pass: the most that the paper allows."""
 
 # Each exact method's cost is the cube of the order of its largest dense matrix. These are the
-# orders that one core handles in about a second: LAPACK's Cholesky at 20 Gflop/s, and rotations.
-_ORDER_IN_A_SECOND = {"cliquetree": 1000, "cholmod": 3000, "dense": 4000, "closed-form": 4000}
+# orders that one core handles in about a second, by LAPACK's Cholesky at 20 Gflop/s. The sparse
+# methods have other large cliques besides.
+_ORDER_IN_A_SECOND = {"cliquetree": 3000, "cholmod": 3000, "dense": 4000, "closed-form": 4000}
 
 
 @dataclass(frozen=True)

@@ -104,8 +104,10 @@ def test_a_method_that_would_take_too_long_is_skipped():
     traits = gbp.simulate(network, model := gbp.Brownian(1.0))
     width = gbp.describe(network).kstar
     result = compare(network, traits, model, max_seconds=(width / 2000) ** 3)
-    assert list(skipped(result)) == ["cliquetree", "dense", "closed-form"]
-    assert f"{width} nodes" in skipped(result)["cliquetree"] and result.reference == "cholmod"
+    assert list(skipped(result)) == ["dense", "closed-form"]
+    result = compare(network, traits, model, max_seconds=(width / 3500) ** 3)
+    assert set(skipped(result)) == {"cliquetree", "cholmod", "dense", "closed-form"}
+    assert "the largest clique has" in skipped(result)["cliquetree"]
 
 
 def test_data_without_a_density_are_bad_input():
