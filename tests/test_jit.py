@@ -12,8 +12,12 @@ from numpy.testing import assert_equal
 
 import gbp
 from gbp import jit
+from gbp.propagation.exact import ExactPass
+from gbp.propagation.exact.cliques import plan
+from gbp.propagation.exact.cliques.cholesky import CholeskyPass
+from tests.propagation.loopy_problems import engine_inputs
 from tests.test_kernel_cache import package  # noqa: F401 (a fixture)
-from tests.zoo import MODELS, NETWORK, data
+from tests.zoo import MODELS, NETWORK, OU, data
 
 pytestmark = [
     pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled"),
@@ -50,6 +54,22 @@ def test_plain_and_compiled_kernels_give_the_same_bits(name, choose):
         choose(choice)
         states = gbp.ancestral(*problem, MODELS[name])
         return gbp.Likelihood(*problem).gradient(MODELS[name]), states.mean, states.var
+
+    assert_equal(results("never"), results("always"))
+
+
+def test_they_give_the_same_bits_in_fronts(choose, monkeypatch):
+    monkeypatch.setattr(plan, "FRONT", 6)
+    monkeypatch.setattr(plan, "WORTHWHILE", 6)
+    network = gbp.random_arg(10, 25, seed=1)
+    model = gbp.model_from_dict(OU)
+    families, *inputs = engine_inputs(network, gbp.simulate(network, model), model)
+
+    def results(choice):
+        choose(choice)
+        solution = ExactPass(families).solve(*inputs)
+        assert isinstance(solution.cliques.top, CholeskyPass)
+        return solution.value, solution.marginals()
 
     assert_equal(results("never"), results("always"))
 
