@@ -203,11 +203,11 @@ def _cycle_error(graph: _Graph, waiting: Ints) -> InputError:
 def _check_tips(graph: _Graph) -> None:
     tips = np.flatnonzero(graph.count(graph.parent) == 0)
     taxa = np.array(graph.labels, dtype=object)[tips].tolist()
-    distinct = set(taxa)
-    if "" in distinct:
+    if "" in taxa:
         edge = graph.edge_into(tips[taxa.index("")])
         raise graph.error(f"a tip below {graph.name(graph.parent[edge])} has no name", edge)
-    if len(distinct) < len(taxa):
+    hashes = np.sort(np.fromiter(map(hash, taxa), np.int64))  # far quicker than a large set
+    if (hashes[1:] == hashes[:-1]).any() and len(set(taxa)) < len(taxa):
         repeated = [name for name, count in Counter(taxa).items() if count > 1]
         second = taxa.index(repeated[0], taxa.index(repeated[0]) + 1)
         raise graph.error(

@@ -1,6 +1,7 @@
 """What a fit keeps, so that more can be asked of it later."""
 
 import hashlib
+import zlib
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -12,6 +13,8 @@ from gbp.inference.fitting.estimator import Estimator
 from gbp.inference.fitting.spec import Spec
 from gbp.inference.frame import Frame
 from gbp.network import Network
+
+_NOISY_BITS = 25
 
 
 class Options(NamedTuple):
@@ -52,35 +55,59 @@ class Problem(NamedTuple):
         return self.estimator.observations.network
 
     def ordered_rows(self) -> Ints:
-        """The frame's rows that count, by taxon and then by value."""
+        """The frame's rows that count, in an order that depends on their taxa and values alone."""
+        return self._ordered_rows(_taxon_keys(self.network))
+
+    def _ordered_rows(self, keys: Ints) -> Ints:
         data = self.frame.responses
         rows = np.flatnonzero(self.frame.seen.any(axis=1))
-        taxa = np.array([self.network.labels[v] for v in data.node[rows].tolist()])
-        return rows[np.lexsort((*data.values[rows].T, taxa))]
+        rows = rows[np.argsort(keys[data.node[rows]])]
+        taxon = keys[data.node[rows]]
+        if (taxon[1:] == taxon[:-1]).any():
+            rows = rows[np.lexsort((rows, *data.values[rows].T, taxon))]
+        return rows
 
     def digests(self) -> Digests:
         frame = self.frame
         network = self.network
-        rows = self.ordered_rows()
+        keys = _taxon_keys(network)
+        rows = self._ordered_rows(keys)
         data = frame.responses
-        taxa = [network.labels[v] for v in data.node[rows].tolist()]
         samples = [part[rows] for part in frame.samples or ()]
         errors = [] if data.errors is None else [np.einsum("rtt->rt", data.errors[rows])]
-        edges = np.column_stack([network.parent, network.child, network.length, network.gamma])
+        edges = [network.length[:, None], network.gamma[:, None]]
         return Digests(
-            data=_digest([data.values[rows], *samples], taxa),
+            data=_digest([data.values[rows], *samples], [keys[data.node[rows]]]),
             errors=_digest(errors),
             predictors=_digest([frame.predictors[rows]]),
-            network=_digest([edges], network.taxa),
+            network=_digest(edges, [network.parent_ptr, network.parent, keys]),
         )
 
 
-def _digest(arrays: Iterable[Floats | Ints], names: Iterable[str] = ()) -> str:
-    """The columns may come in any order. The last bits, which vary by machine, do not count."""
-    parts = []
-    for array in arrays:
-        mantissa, exponent = np.frexp(np.nan_to_num(array, nan=np.finfo(float).tiny))
-        rounded = np.ldexp(np.round(mantissa * 2.0**28) / 2.0**28, exponent) + 0.0
-        parts += sorted(hashlib.sha256(x.astype("<f8").tobytes()).digest() for x in rounded.T)
-    text = "\0".join(names).encode(errors="replace")
-    return hashlib.sha256(b"".join([*parts, text])).hexdigest()[:16]
+def _taxon_keys(network: Network) -> Ints:
+    """(nodes,) two checksums of each tip's name, which sort far faster than the names."""
+    names = [taxon.encode("utf-8", "replace") for taxon in network.taxa]
+    crc, adler = (np.fromiter(map(f, names), np.int64) for f in (zlib.crc32, zlib.adler32))
+    keys = np.zeros(network.n_nodes, dtype=np.int64)
+    keys[network.tips] = crc << 32 | adler
+    return keys
+
+
+def _digest(tables: Iterable[Floats | Ints], integers: Iterable[Ints] = ()) -> str:
+    """A table's columns may come in any order."""
+    parts = [part for table in tables for part in sorted(_hash(_rounded(x)) for x in table.T)]
+    return hashlib.sha256(b"".join([*parts, *map(_hash, integers)])).hexdigest()[:16]
+
+
+def _rounded(column: Floats | Ints) -> Ints:
+    """Each number's bits, without the last few, which vary by machine."""
+    numbers = column + 0.0  # turns -0.0 into 0.0
+    numbers[np.isnan(numbers)] = np.finfo(float).tiny
+    bits = numbers.view(np.int64)
+    bits += 1 << (_NOISY_BITS - 1)
+    bits >>= _NOISY_BITS
+    return bits
+
+
+def _hash(integers: Ints) -> bytes:
+    return hashlib.sha256(np.ascontiguousarray(integers, dtype="<i8").data).digest()
