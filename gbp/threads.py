@@ -123,7 +123,7 @@ def blas_threads(operations: float) -> Iterator[None]:
             for library in _blas_libraries().lib_controllers:
                 if (allowed := library.get_num_threads() or 1) > count:
                     _Blas.lowered[library] = allowed
-                    library.set_num_threads(count)
+                    _set_threads(library, count)
         _Blas.callers += 1
     try:
         yield
@@ -131,8 +131,14 @@ def blas_threads(operations: float) -> Iterator[None]:
         with _Blas.lock:
             _Blas.callers -= 1
             while not _Blas.callers and _Blas.lowered:
-                library, allowed = _Blas.lowered.popitem()
-                library.set_num_threads(allowed)
+                _set_threads(*_Blas.lowered.popitem())
+
+
+def _set_threads(library: Any, count: int) -> None:
+    """Set the count, and let go: threadpoolctl 3.8 would ignore every other thread from now on."""
+    library.set_num_threads(count)
+    if hasattr(library, "clear_controlling_thread"):
+        library.clear_controlling_thread()
 
 
 @cache

@@ -56,17 +56,20 @@ def test_a_count_of_our_own_that_is_no_count_is_refused(monkeypatch):
 def test_blas_gets_threads_only_where_they_pay(operations, limit, expected, four_cpus):
     libraries = threads._blas_libraries()
 
-    def counts():
-        return {library["num_threads"] for library in libraries.info()}
+    def most():
+        return max(library["num_threads"] for library in libraries.info())
 
-    with libraries.limit(limits=2):
-        if counts() != {2}:
-            pytest.skip("this BLAS has no threads")
+    def during_a_pass():
         with threads.limit(limit), threads.blas_threads(operations):
             with threads.blas_threads(operations):
                 pass
-            assert counts() == {expected}
-        assert counts() == {2}
+            return most()
+
+    with libraries.limit(limits=2), ThreadPoolExecutor(1) as other:
+        if most() != 2:
+            pytest.skip("this BLAS has no threads")
+        assert (during_a_pass(), most()) == (expected, 2)
+        assert (other.submit(during_a_pass).result(), most()) == (expected, 2)
 
 
 def test_a_limit_only_lowers_the_count_and_a_worker_has_one_thread(four_cpus):
