@@ -17,7 +17,7 @@ from gbp.propagation.exact.cliques import plan
 from gbp.propagation.exact.cliques.cholesky import CholeskyPass
 from tests.propagation.loopy_problems import engine_inputs
 from tests.test_kernel_cache import package  # noqa: F401 (a fixture)
-from tests.zoo import MODELS, NETWORK, OU, data
+from tests.zoo import MODELS, NETWORK, NOISE, OU, data
 
 pytestmark = [
     pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled"),
@@ -62,7 +62,7 @@ def test_they_give_the_same_bits_in_fronts(choose, monkeypatch):
     monkeypatch.setattr(plan, "FRONT", 6)
     monkeypatch.setattr(plan, "WORTHWHILE", 6)
     network = gbp.random_arg(10, 25, seed=1)
-    model = gbp.model_from_dict(OU)
+    model = gbp.model_from_dict(OU | {"root": {"variance": NOISE}})  # a fixed one is rotated
     families, *inputs = engine_inputs(network, gbp.simulate(network, model), model)
 
     def results(choice):
