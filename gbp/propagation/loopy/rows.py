@@ -9,7 +9,7 @@ from gbp.clusters import Scopes
 from gbp.errors import InputError, listing
 from gbp.models.factors import Factors, Families
 from gbp.propagation.loopy.sparse import Sparse, block_diagonal, csr, from_blocks
-from gbp.propagation.loopy.substitution import CANCELLED, Affine, Substitution
+from gbp.propagation.loopy.substitution import CANCELLED, OVERFLOW, Affine, Substitution
 
 LOG_2PI = float(np.log(2 * np.pi))
 
@@ -52,7 +52,7 @@ class Rows:
         hold: bool = False,
     ) -> None:
         if not all(np.isfinite(array).all() for array in factors[:3]):
-            raise InputError("the model overflows on this network: its rates are too large")
+            raise InputError(OVERFLOW)
         self.families = families
         self.flat_root = factors.flat_root
         n, p, c = values.shape

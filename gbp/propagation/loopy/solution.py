@@ -150,23 +150,26 @@ class LoopySolution(Solution):
         live = np.abs(rows.whiten).sum(axis=2) > 0
         across = np.zeros((n * p, p))
         exact = np.flatnonzero(~live.ravel()[solved] & live.any(axis=1)[solved // p])
-        if len(exact):
-            from scipy.sparse.linalg import spsolve
+        if not len(exact):
+            return across.reshape(n, p, p)
+        from scipy.sparse.linalg import spsolve
 
-            system = (block_diagonal(rows.unmix)[solved] @ rows.B)[:, pivots]
-            shape = len(solved), len(exact) + 1  # SciPy would return a single column as an array
-            pushes = csr((np.ones(len(exact)), (exact, np.arange(len(exact)))), shape)
-            moves = spsolve(system.tocsc(), pushes.tocsc())
-            effect = (block_diagonal(rows.whiten) @ rows.B[:, pivots] @ moves).tocoo()
-            kept = ~np.isin(effect.row, solved)
-            moved = effect.row[kept]
-            pushed = solved[exact[effect.col[kept]]]
-            own = pushed[:, None] // p * p + np.arange(p)
-            joint = self.precisions.covariances(
-                rows.A[np.column_stack([moved, own]).ravel()], moved // p
-            )
-            excess = joint[:, 0, 1:] - (moved[:, None] == own)
-            np.subtract.at(across, pushed, effect.data[kept, None] * excess)
+        system = (block_diagonal(rows.unmix)[solved] @ rows.B)[:, pivots]
+        shape = len(solved), len(exact) + 1  # SciPy would return a single column as an array
+        pushes = csr((np.ones(len(exact)), (exact, np.arange(len(exact)))), shape)
+        moves = spsolve(system.tocsc(), pushes.tocsc())
+        effect = (block_diagonal(rows.whiten) @ rows.B[:, pivots] @ moves).tocoo()
+        kept = ~np.isin(effect.row, solved)
+        moved = effect.row[kept]
+        if not len(moved):  # as when only a missing value has no variance
+            return across.reshape(n, p, p)
+        pushed = solved[exact[effect.col[kept]]]
+        own = pushed[:, None] // p * p + np.arange(p)
+        joint = self.precisions.covariances(
+            rows.A[np.column_stack([moved, own]).ravel()], moved // p
+        )
+        excess = joint[:, 0, 1:] - (moved[:, None] == own)
+        np.subtract.at(across, pushed, effect.data[kept, None] * excess)
         return across.reshape(n, p, p)
 
     def _means(self) -> Floats:

@@ -17,6 +17,8 @@ from gbp.models.factors import Families
 CANCELLED = 1e-13
 """A sum this much smaller than its terms is rounding error, and counts as zero."""
 
+OVERFLOW = "the model overflows on this network: its rates are too large"
+
 LONGEST = 12
 """A row of tiny variance that involves more nodes stays as it is, so that families stay small."""
 
@@ -65,6 +67,8 @@ class Substitution:
         self._reduce(row)
         sizes = {j: abs(a) * self._spread[j % self._p] for j, a in row.terms.items() if j >= 0}
         largest = max(sizes.values(), default=0.0)
+        if sizes and not 0 < sum(sizes.values()) + sd < np.inf:
+            raise InputError(OVERFLOW)
         if sd == 0 and not sizes:
             raise self._singular(index, row)
         if sd > 0 and (largest <= sd or len({max(j, ~j) // self._p for j in row.terms}) > LONGEST):

@@ -175,7 +175,8 @@ def collect(
 ) -> tuple[int, int, float]:
     """Take every step, writing its message to `messages` (slots, p (1 + c + p)).
 
-    Returns the status, the number of `residuals` written, and the log of the jacobian.
+    Returns the status, the number of `residuals` written, and the log of the jacobian, which is
+    not finite after an overflow.
     """
     p = len(step.whitening)
     columns = residuals.shape[1]
@@ -204,6 +205,8 @@ def collect(
             if some(~(get(step.rows, i, 0) < 0)):
                 for lane in range(kind[schedule.WIDTH]):
                     if not step.rows[i, 0, lane] < 0:
+                        if count == len(residuals):  # after an overflow, NaN revives absent rows
+                            return DONE, 0, math.nan
                         for k in range(columns):
                             residuals[count, k] = step.rows[i, 1 + k, lane]
                         count += 1
