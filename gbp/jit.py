@@ -121,7 +121,7 @@ class Kernel:
                 from gbp.tight_llvm import TightCompiler
 
                 pipeline = {"pipeline_class": TightCompiler} if self._is_tight else {}
-                compiled: Any = numba.njit(self.py_func, **self._options, **pipeline)
+                compiled: Any = numba.njit(self.py_func, **(self._options | pipeline))
                 if compiled is not self.py_func:  # as it is if numba's own settings disable it
                     compiled._cache = KernelCache(self.py_func)  # noqa: SLF001 (the only way in)
                 self._compiled = compiled

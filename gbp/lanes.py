@@ -35,7 +35,7 @@ def empty(size: int) -> Floats:
     if size < 32 * LANES:
         return np.empty(size)
     raw = np.empty(size + LANES)
-    address = ctypes.addressof(ctypes.c_char.from_buffer(raw))  # quicker than raw.ctypes.data
+    address = ctypes.addressof(ctypes.c_char.from_buffer(raw.data))  # quicker than raw.ctypes.data
     start = -(address // 8) % LANES
     return raw[start : start + size]
 

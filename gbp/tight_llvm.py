@@ -13,7 +13,8 @@ _LOOP_HINTS = {"llvm.loop.vectorize.width": 1, "llvm.loop.interleave.count": 1}
 
 
 def _is_position(index: Any) -> bool:
-    return isinstance(index, types.BaseTuple) and all(isinstance(i, types.Integer) for i in index)
+    parts = index.types if isinstance(index, types.Tuple | types.UniTuple) else [None]
+    return all(isinstance(part, types.Integer) for part in parts)
 
 
 def _unsigned(signature: Any) -> Any:

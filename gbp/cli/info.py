@@ -8,10 +8,12 @@ from gbp.cli import inputs, options, output
 from gbp.inference.cluster_graph import NamedClusterGraph, cluster_graph
 from gbp.inference.describe import Description, describe
 from gbp.io import replace_file
-from gbp.io.pages import counted
+from gbp.io.pages import counted, rough_duration, two_digits
+from gbp.limits import memory_budget
 from gbp.network import Network
 from gbp.progress import say
 from gbp.propagation.choice import ASSUMED_ITERATIONS
+from gbp.suite.methods import BASELINES
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -78,7 +80,7 @@ def _print_description(found: Description, graph: NamedClusterGraph | None) -> N
     ]
     print(f"Format: {found.format}\n")
     output.print_table(rows, "<><")
-    print(f"\nThe paper's predicted costs for {traits} (p), in operations up to a constant:\n")
+    print(f"\nThe paper's bounds for {traits} (p), in operations up to a constant:\n")
     exact = "unknown" if found.cost_cliquetree is None else f"{found.cost_cliquetree:.1e}"
     loopy = f"s = {found.messages_loopy:,} messages" + (
         "; k = k*, so it is exact"
@@ -91,7 +93,43 @@ def _print_description(found: Description, graph: NamedClusterGraph | None) -> N
         ("dense", "(n p)^3", f"{found.cost_dense:.1e}", ""),
     ]
     output.print_table(costs, "<<><", ("Method", "Formula", "Cost", "With"))
+    _print_forecasts(found)
     if graph is not None:
         shape = "a clique tree, so exact" if graph.is_tree else "loopy, so approximate"
         size = f"{counted(len(graph.clusters), 'cluster')}, {counted(len(graph.edges), 'edge')}"
         print(f"\nCluster graph: {size}, k = {graph.k}; {shape}")
+
+
+def _print_forecasts(found: Description) -> None:
+    print("\nExpected for one log-likelihood under OU, on one core, within a factor of about 3:\n")
+    rows = [
+        (
+            method,
+            rough_duration(cost["seconds"]),
+            rough_duration(cost["seconds_again"]),
+            _rough_size(cost["bytes"]),
+            "over the memory limit" if cost["bytes"] > memory_budget() else "",
+        )
+        for method, cost in found.forecasts.items()
+    ]
+    output.print_table(rows, "<>>><", ("Method", "First value", "Each further", "Memory", ""))
+    print()
+    output.print_paragraph(_advice(found))
+
+
+def _advice(found: Description) -> str:
+    method = found.recommended
+    if method == "loopy" and found.k != found.kstar:
+        return (
+            f"Recommended for speed: loopy, with k = {found.k}. It is an approximation: --correct "
+            "takes longer, and removes most of its error. Use cliquetree if you can afford it."
+        )
+    only_values = " That is for loglik: fits and ancestral states use cliquetree."
+    return f"Recommended: {method}, which is exact." + only_values * (method in BASELINES)
+
+
+def _rough_size(n_bytes: float) -> str:
+    if n_bytes < 1e7:
+        return "under 10 MB"
+    unit, size = ("MB", 1e6) if n_bytes < 1e9 else ("GB", 1e9)
+    return f"{two_digits(n_bytes / size)} {unit}"

@@ -37,6 +37,8 @@ class EliminationTree:
     Attributes:
         width: the number of nodes in the largest clique.
         total: the number of nodes in all cliques together.
+        sizes: the number of nodes in each clique.
+        own, parent: as in `CliqueTree`.
 
     Example:
         >>> chain = Scopes(np.array([0, 2, 4]), np.array([0, 1, 1, 2]))
@@ -69,18 +71,19 @@ class EliminationTree:
         sepset = later[self._ranked]
         shares = (up[:-1] == np.arange(1, n)) & (sepset[:-1] == sepset[1:] + 1)
         self._last = np.flatnonzero(np.append(~shares, True))
-        self._own = np.diff(self._last, prepend=-1)
-        self._up = up[self._last]
-        self._sizes = self._own + sepset[self._last]
-        self.width = int(self._sizes.max())
-        self.total = int(self._sizes.sum())
+        self.own = np.diff(self._last, prepend=-1)
+        self._clique = np.repeat(np.arange(len(self.own)), self.own)
+        self.parent = np.where(up[self._last] < 0, -1, self._clique[up[self._last]])
+        self.sizes = self.own + sepset[self._last]
+        self.width = int(self.sizes.max())
+        self.total = int(self.sizes.sum())
 
     def cliques(self) -> CliqueTree:
         """The clique tree, with the order rearranged so that subtrees are contiguous."""
-        own = self._own
-        ptr = pointers(self._sizes)
-        clique = np.repeat(np.arange(len(own)), own)
-        parent = np.where(self._up < 0, -1, clique[self._up])
+        own = self.own
+        parent = self.parent
+        clique = self._clique
+        ptr = pointers(self.sizes)
         ranks = np.arange(len(clique))
         cursor = ptr[:-1] + own
         members = np.empty(ptr[-1], dtype=np.int64)

@@ -23,7 +23,7 @@ _LARGE_CORE = 10_000
 _DENSE_CLIQUE = 100
 _PATIENCE = 100_000_000
 # Up to this many nodes, min-fill and its tie-breaks take milliseconds however they are joined.
-_SMALL_CORE = 800
+SMALL_CORE = 800
 # On more, min-fill is quick, and better than nested dissection, while cliques stay this narrow.
 _NARROW = 16
 # If they do not, it makes only the cliques up to this size: larger ones spoil the dissection.
@@ -132,11 +132,26 @@ def economical_order(scopes: Scopes, n: int) -> Ints:
     size = len(core)
     if size == 0:
         return leaves
-    if size <= _SMALL_CORE:
+    if size <= SMALL_CORE:
         order = _best_attempt(core_scopes, size, limit=size, seed=0, tries=None).order
+    elif core_scopes.sizes.max() > _DENSE_CLIQUE:  # even to begin min-fill would cost its cube
+        order = nested_dissection(_moral_graph(core_scopes, size))
     else:
         order = _Search(core_scopes, size).run_then_dissect()
     return np.concatenate([leaves, core[order]])
+
+
+def _moral_graph(scopes: Scopes, n: int) -> Scopes:
+    """Each node's neighbours."""
+    from scipy.sparse import csr_array
+
+    shape = len(scopes.sizes), n
+    members = csr_array((np.ones(len(scopes.nodes), dtype=bool), scopes.nodes, scopes.ptr), shape)
+    graph = members.T @ members
+    node = owners(graph.indptr)
+    is_other = graph.indices != node
+    degrees = np.bincount(node[is_other], minlength=n)
+    return Scopes(pointers(degrees), graph.indices[is_other].astype(np.int64))
 
 
 def _plainly_wider(scopes: Scopes, n: int, limit: int) -> bool:

@@ -1,6 +1,6 @@
 """A network's size and complexity, and the predicted cost of each route to its likelihood."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from numbers import Integral
 from typing import Any
 
@@ -10,7 +10,9 @@ from gbp.errors import InputError
 from gbp.inference.observations import require_network
 from gbp.network import Network
 from gbp.network.structure import is_treechild, level
+from gbp.propagation import choice
 from gbp.propagation.choice import ASSUMED_ITERATIONS, dense_bound, message_bound
+from gbp.propagation.work import Work
 
 # Up to _FEW_NODES nodes, k* is always found. With more, the search stops past _LARGE_CLIQUE.
 _FEW_NODES = 10_000
@@ -40,6 +42,10 @@ class Description:
         cost_loopy: s (k p)^3.
         cost_dense: (n p)^3.
         format: the format that the network was read as. None if it was not read.
+        forecasts: for "cliquetree", "loopy" at the default k, "cholmod" and "dense", the expected
+            ``seconds`` for a first value, ``seconds_again`` for each further one, and ``bytes``.
+            They are for one core, and for complete data under a model with no shortcut, such as OU.
+        recommended: the method that is expected to be the quickest, within the memory limit.
 
     Example:
         >>> import gbp
@@ -63,6 +69,8 @@ class Description:
     cost_loopy: float
     cost_dense: float
     format: str | None = None
+    forecasts: dict[str, dict[str, float]] = field(default_factory=dict, hash=False)
+    recommended: str = "cliquetree"
 
     def to_dict(self) -> dict[str, Any]:
         """The fields, as plain values."""
@@ -97,9 +105,12 @@ def describe(network: Network, traits: int = 1, *, kstar_limit: int | None = Non
     exact = min_fill(scopes, n, limit=limit)
     kstar = None if exact is None else exact.width
     k = k_by_rule(scopes, kstar, p)
+    graph = join_graph(scopes, n, k)
     messages = exact_messages = 2 * n
     if k != kstar:
-        messages = ASSUMED_ITERATIONS * len(spanning_trees(join_graph(scopes, n, k)).edge)
+        messages = ASSUMED_ITERATIONS * len(spanning_trees(graph).edge)
+    counts = Work.with_complete_data(network, p).of_each_method(graph)
+    forecasts = {method: choice.forecast(method, counts[method]) for method in counts}
     return Description(
         tips=len(network.tips),
         hybrids=len(network.hybrids),
@@ -117,6 +128,8 @@ def describe(network: Network, traits: int = 1, *, kstar_limit: int | None = Non
         cost_loopy=message_bound(messages, k, p),
         cost_dense=dense_bound(len(network.tips), p),
         format=network.format or None,
+        forecasts={method: found._asdict() for method, found in forecasts.items()},
+        recommended=choice.recommend(forecasts),
     )
 
 

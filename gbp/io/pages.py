@@ -38,6 +38,19 @@ def counted(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'s' * (n != 1)}"
 
 
+def two_digits(value: float) -> str:
+    """``0.35``, ``12``, ``3,400``."""
+    return f"{float(f'{value:.2g}'):,g}" if value < 1e6 else f"{value:.0e}"
+
+
+def rough_duration(seconds: float) -> str:
+    """``0.35 ms``, ``12 s``, ``3.4 h``."""
+    for unit, size, start in ("h", 3600, 7200), ("min", 60, 120), ("s", 1, 1):
+        if seconds >= start:
+            return f"{two_digits(seconds / size)} {unit}"
+    return f"{two_digits(1000 * seconds)} ms"
+
+
 def _grid(grid: Grid) -> str:
     rows, align, header = grid
     lines = [[printable(cell) for cell in row] for row in ([header, *rows] if header else rows)]

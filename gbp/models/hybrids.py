@@ -101,9 +101,9 @@ class ProcessFactors:
             steps, pullback = _steps(process.in_regime(r), Edges(network, edges, process.title))
             coefficients = self._coefficients(means, r, steps.drive)
             own = q[edges]
-            contiguous = map(np.ascontiguousarray, steps)
+            q_edge, drive, V_edge = map(np.ascontiguousarray, steps)
             child = network.child[edges]
-            _merge(child, network.gamma[edges], *contiguous, coefficients, own, omega, V)
+            _merge(child, network.gamma[edges], q_edge, drive, V_edge, coefficients, own, omega, V)
             if not isinstance(edges, slice):
                 q[edges] = own
             regimes.append((edges, steps.drive, pullback))

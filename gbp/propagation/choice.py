@@ -1,11 +1,14 @@
 """The one place that chooses an engine, and what each way to a likelihood is expected to cost."""
 
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any
+from functools import cache, cached_property, partial
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from gbp.errors import InputError
+from gbp.limits import memory_budget
 from gbp.models.checks import one_of
 from gbp.models.factors import Families
 from gbp.propagation.exact import exact_pass
@@ -13,14 +16,16 @@ from gbp.propagation.kronecker import KroneckerEngine, one_trait
 from gbp.propagation.loopy import LoopyPass
 from gbp.propagation.loopy.correction import Correct, check_correct
 from gbp.propagation.solution import Engine, Pass, Solution, System
+from gbp.propagation.work import Counts
 
 ASSUMED_ITERATIONS = 50
 """Iterations in the predicted cost of the loopy pass: the most that the paper allows."""
 
-# Each exact method's cost is the cube of the order of its largest dense matrix. These are the
-# orders that one core handles in about a second, by LAPACK's Cholesky at 20 Gflop/s. The sparse
-# methods have other large cliques besides.
-_ORDER_IN_A_SECOND = {"cliquetree": 3000, "cholmod": 3000, "dense": 4000, "closed-form": 4000}
+PRICES = Path(__file__).parent / "data" / "prices.json"
+"""For each method and each field of `Forecast`, the price of one of each of its counts."""
+
+# The clique tree is exact and serves every command, so another method must be this much faster.
+_CLEARLY_FASTER = 1.25
 
 
 @dataclass(frozen=True)
@@ -121,6 +126,41 @@ def dense_bound(tips: int, p: int) -> float:
     return float((tips * p) ** 3)
 
 
-def largest_order(method: str, seconds: float) -> float:
-    """The order of the largest dense matrix that an exact method can handle in that time."""
-    return float(_ORDER_IN_A_SECOND[method] * seconds ** (1 / 3))
+class Forecast(NamedTuple):
+    """What a log-likelihood is expected to cost, on one core and with the code compiled.
+
+    Attributes:
+        seconds: for the first value, planning included.
+        seconds_again: for each further value from the same plan.
+        bytes: the most memory that the method adds to the process.
+    """
+
+    seconds: float
+    seconds_again: float
+    bytes: float
+
+
+def forecast(method: str, counts: Counts) -> Forecast:
+    """Price the work that `gbp.propagation.work` has counted for a method."""
+    prices = _prices()[method]
+    return Forecast(*(_total(prices[field], counts) for field in Forecast._fields))
+
+
+def recommend(forecasts: Mapping[str, Forecast]) -> str:
+    """The method with the quickest first value, of those that fit in memory if any does."""
+    budget = memory_budget()
+
+    def rank(method: str) -> tuple[bool, float]:
+        handicap = 1.0 if method == "cliquetree" else _CLEARLY_FASTER
+        return forecasts[method].bytes > budget, handicap * forecasts[method].seconds
+
+    return min(forecasts, key=rank)
+
+
+@cache
+def _prices() -> Any:
+    return json.loads(PRICES.read_text(encoding="utf-8"))
+
+
+def _total(prices: Mapping[str, float], counts: Counts) -> float:
+    return float(sum(price * counts.get(name, 0.0) for name, price in prices.items()))

@@ -1,38 +1,35 @@
-"""Rough running times, to skip a method before it starts on hours of work."""
+"""Skip a method before it starts on hours of work, by the forecasts that `info` prints."""
 
-from gbp.clusters import family_scopes, min_fill
 from gbp.inference.observations import observe
 from gbp.inference.system import ModelSystem
-from gbp.network.structure import level
-from gbp.propagation.choice import largest_order
-from gbp.suite.methods import BASELINES, Task
+from gbp.io.pages import rough_duration
+from gbp.propagation.choice import forecast
+from gbp.propagation.kronecker import one_trait
+from gbp.propagation.work import Work
+from gbp.suite.methods import Task
+
+
+def expected_seconds(task: Task) -> dict[str, float]:
+    """For each exact method that suits the task's model and data, the time to its value."""
+    observations = observe(task.network, task.data, task.model)
+    has_shortcut = ModelSystem(observations, task.model).kronecker() is not None
+    general = Work(observations.families)
+    scalar = Work(one_trait(observations.families)) if task.model.p > 1 else general
+    found = {
+        "cliquetree": forecast("cliquetree", (scalar if has_shortcut else general).cliquetree()),
+        "cholmod": forecast("cholmod", general.cholmod()),
+        "dense": forecast("dense", general.dense(task.n_values)),
+    }
+    if has_shortcut:
+        found["closed-form"] = forecast("dense", scalar.dense())
+    return {method: cost.seconds for method, cost in found.items()}
 
 
 def too_slow(task: Task, max_seconds: float) -> dict[str, str]:
     """For each exact method that is expected to take over `max_seconds`, the reason."""
-    network, p = task.network, task.model.p
-    most = {name: largest_order(name, max_seconds) for name in ("cliquetree", *BASELINES)}
-    system = ModelSystem(observe(network, task.data, task.model), task.model)
-    scalar = system.kronecker() is not None
-    reasons = {
-        name: f"its matrix has {order:,} rows"
-        for name, order in (("dense", task.n_values), ("closed-form", len(task.data.node) * scalar))
-        if order > most[name]
-    }
-    nodes = {
-        "cliquetree": most["cliquetree"] / (1 if scalar else p),
-        "cholmod": most["cholmod"] / p,
-    }
-    # A clique holds little more than a blob's hybrids, which spares most networks the search.
-    if network.n_nodes > min(nodes.values()) and level(network) + 2 > min(nodes.values()):
-        limit = max(2, int(min(max(nodes.values()), network.n_nodes)))
-        scopes = family_scopes(network.parent_ptr, network.parent)
-        found = min_fill(scopes, network.n_nodes, limit=limit)
-        width = f"over {limit:,}" if found is None else f"{found.width:,}"
-        for name, widest in nodes.items():
-            if found is None or found.width > widest:
-                reasons[name] = f"the largest clique has {width} nodes"
     return {
-        name: f"{reason}, which would take over {max_seconds:g} s (see --max-seconds)"
-        for name, reason in reasons.items()
+        method: f"it would take about {rough_duration(seconds)}, which is over "
+        f"{max_seconds:g} s (see --max-seconds)"
+        for method, seconds in expected_seconds(task).items()
+        if seconds > max_seconds
     }

@@ -159,3 +159,12 @@ def test_a_large_tangled_network_is_dissected_into_smaller_cliques():
     assert sorted(order) == list(range(n))
     assert order.tolist() == elimination.economical_order(scopes, n).tolist()
     assert clique_tree(scopes, order).cliques.sizes.max() < min_fill(scopes, n, tries=1).width
+
+
+def test_a_huge_family_is_ordered_without_min_fill(monkeypatch):
+    monkeypatch.setattr(elimination, "_Search", None)
+    ring = [[v, (v + 1) % 1000] for v in range(1000)]
+    scopes = as_scopes([list(range(200)), *map(sorted, ring)])
+    order = elimination.economical_order(scopes, 1000)
+    assert sorted(order) == list(range(1000))
+    assert clique_tree(scopes, order).cliques.sizes.max() <= 202

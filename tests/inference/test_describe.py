@@ -20,7 +20,12 @@ def test_reference_structures(case):
 
 def test_every_field_of_a_network_without_lengths():
     found = describe(parse_network("((A,(B)#H1),(#H1,C));"), traits=2).to_dict()
-    assert json.loads(json.dumps(found)) == {
+    assert json.loads(json.dumps(found)) == found
+    forecasts = found.pop("forecasts")
+    assert list(forecasts) == ["cliquetree", "loopy", "cholmod", "dense"]
+    assert all(list(cost) == ["seconds", "seconds_again", "bytes"] for cost in forecasts.values())
+    assert found.pop("recommended") in forecasts
+    assert found == {
         "tips": 3,
         "hybrids": 1,
         "nodes": 7,
@@ -36,6 +41,7 @@ def test_every_field_of_a_network_without_lengths():
         "cost_cliquetree": 14 * 6**3,
         "cost_loopy": 14 * 6**3,
         "cost_dense": 6**3,
+        "format": "extended Newick",
     }
 
 
@@ -47,6 +53,11 @@ def test_a_stopped_search_gives_no_kstar_and_the_same_k():
     assert stopped.k == whole.k == 9
     assert stopped.cost_loopy == whole.cost_loopy == whole.messages_loopy * 27**3
     assert whole.messages_loopy > 50 * whole.messages_cliquetree
+
+
+def test_a_billion_traits_are_counted_without_being_stored():
+    found = describe(random_arg(20, 30), 10**9)
+    assert all(1e15 < cost["seconds"] < float("inf") for cost in found.forecasts.values())
 
 
 @pytest.mark.parametrize("traits", [0, 1.5, "2", 10**400])

@@ -1,4 +1,4 @@
-"""Factors that have overflowed, as an optimiser's trial steps give, stay within the kernels' memory.
+"""Factors that have overflowed, as at an optimiser's trial steps, must not overrun any buffer.
 
 NaN fails every comparison, so it can break a count on which a buffer's size rests. `make checked`
 runs these tests with every index checked.

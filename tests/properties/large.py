@@ -13,7 +13,7 @@ import numpy as np
 import gbp
 from gbp.clusters import elimination
 from gbp.network import build_network
-from gbp.propagation.exact import engine, trees
+from gbp.propagation.exact import trees
 from gbp.propagation.exact.cliques import plan as planning
 from gbp.propagation.exact.cliques.cholesky import CholeskyPass
 
@@ -126,7 +126,7 @@ class Shape(NamedTuple):
     takes_its_route: Callable
 
 
-_MANY_HANGING = int(3 * 200 * engine._FEWEST_HANGING)
+_MANY_HANGING = int(3 * 200 * trees.FEWEST_HANGING)
 
 SHAPES = {
     "a tree": Shape(
@@ -148,9 +148,9 @@ SHAPES = {
         by_lapack,
     ),
     "a tangle ordered by dissection": Shape(
-        lambda seed, p: labelled(gbp.random_arg(150, elimination._SMALL_CORE * 3 // 4, seed=seed)),
+        lambda seed, p: labelled(gbp.random_arg(150, elimination.SMALL_CORE * 3 // 4, seed=seed)),
         (1, 1),
-        lambda solution: core(solution) > elimination._SMALL_CORE,
+        lambda solution: core(solution) > elimination.SMALL_CORE,
     ),
     "too few hanging nodes for their own stage": Shape(
         lambda seed, p: ladder(seed, 200, 5), (1, 3), lambda solution: solution.trees is None

@@ -99,15 +99,19 @@ def test_without_room_for_the_clique_tree_the_others_still_run(monkeypatch):
     assert result.exact["dense"].loglik == pytest.approx(best, rel=EXACT)
 
 
-def test_a_method_that_would_take_too_long_is_skipped():
-    network = gbp.random_arg(100, 150)
-    traits = gbp.simulate(network, model := gbp.Brownian(1.0))
-    width = gbp.describe(network).kstar
-    result = compare(network, traits, model, max_seconds=(width / 2000) ** 3)
+def test_a_method_is_skipped_by_the_forecast_that_info_prints():
+    network = gbp.random_arg(300, 200)
+    traits = gbp.simulate(network, model := gbp.OrnsteinUhlenbeck(1.0, alpha=0.5))
+    dense = gbp.describe(network).forecasts["dense"]["seconds"]
+    assert "dense" not in skipped(compare(network, traits, model, max_seconds=1.01 * dense))
+    result = compare(network, traits, model, max_seconds=0.99 * dense)
     assert list(skipped(result)) == ["dense", "closed-form"]
-    result = compare(network, traits, model, max_seconds=(width / 3500) ** 3)
+    assert "it would take about" in skipped(result)["dense"]
+
+
+def test_with_no_time_only_the_loopy_methods_run():
+    result = compare(NETWORK, TRAITS, MODEL, max_seconds=1e-9)
     assert set(skipped(result)) == {"cliquetree", "cholmod", "dense", "closed-form"}
-    assert "the largest clique has" in skipped(result)["cliquetree"]
 
 
 def test_data_without_a_density_are_bad_input():

@@ -16,9 +16,6 @@ from gbp.propagation.solution import Solution
 
 _NOTHING = np.empty(0)
 
-# If a smaller share of the nodes hang, a stage of their own would cost more than it saves.
-_FEWEST_HANGING = 0.2
-
 
 def exact_pass(families: Families, *, keep: bool = False) -> "ExactPass":
     """The plan of the exact pass for these families. See `ExactPass` for `keep` and an example."""
@@ -60,9 +57,7 @@ class ExactPass:
         self.families = families
         self.keep = keep
         reuse_freed_memory()
-        hanging = hanging_nodes(families)
-        if order is not None or np.count_nonzero(hanging) < _FEWEST_HANGING * len(hanging):
-            hanging[:] = False
+        hanging = hanging_nodes(families) & (order is None)
         attachments = find_attachments(families, hanging)
         self.cliques = None
         if not hanging[0]:

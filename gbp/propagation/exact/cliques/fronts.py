@@ -65,7 +65,7 @@ class FrontPlan:
 
     def __init__(self, layout: Layout) -> None:
         sizes = np.diff(layout.ptr)
-        last = _amalgamate(
+        last = amalgamate(
             layout.parent.tolist(), layout.own.tolist(), (sizes - layout.own).tolist()
         )
         ends, front = np.unique(last, return_inverse=True)
@@ -127,7 +127,7 @@ def count_own(positions: Ints, n: int) -> int:
     return count
 
 
-def _amalgamate(parent: list[int], own: list[int], sepset: list[int]) -> list[int]:
+def amalgamate(parent: list[int], own: list[int], sepset: list[int]) -> list[int]:
     """For each clique, the last clique of its front. `own` is overwritten."""
     children: list[list[int]] = [[] for _ in parent]
     last = list(range(len(parent)))

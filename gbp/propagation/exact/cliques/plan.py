@@ -53,25 +53,22 @@ class CliquePlan:
     ) -> None:
         self.families = families
         self.core = core
-        observed = families.observed[core]
-        p = observed.shape[1]
-        scopes = _core_scopes(families, core)
-        is_first = order is None
-        order = economical_order(scopes, len(core)) if order is None else core.searchsorted(order)
-        analysis = EliminationTree(scopes, order[~observed[order].all(axis=1)])
+        p = families.observed.shape[1]
+        scopes, analysis = analyse(families, core, order)
         self.k = analysis.width
         require_numbers(10 * p * analysis.total, "the clique tree", self.k)
         require_numbers((p * self.k) ** 2, "the exact pass", self.k)
         tree = analysis.cliques()
         self.order = core[tree.order]
 
-        large = p * tree.cliques.sizes >= FRONT
-        has_fronts = p * self.k >= WORTHWHILE
-        top = with_ancestors(tree.parent, large) if has_fronts else _waiting_top(tree, p)
+        top = for_lapack(analysis, p)
+        has_fronts = top.any()
+        if not has_fronts:
+            top = _waiting_top(tree, p)
         receiver = np.full(len(top), -1)
         if top.any():
             tree, receiver = cut_top(tree, scopes, top)
-        if is_first:
+        if order is None:
             receives = tree.home[core.searchsorted(attachments)]
             attachments = attachments[np.argsort(receives, kind="stable")]
         self.attachments = attachments
@@ -107,6 +104,22 @@ class CliquePlan:
             last = pairs.tobytes(), CliquePlan(self.families, self.core, self.attachments, order)
             self._last_delayed = last
         return last[1]
+
+
+def analyse(
+    families: Families, core: Ints, order: Ints | None = None
+) -> tuple[Scopes, EliminationTree]:
+    """The core's families and the sizes of its cliques, with nodes given by position in `core`."""
+    scopes = _core_scopes(families, core)
+    order = economical_order(scopes, len(core)) if order is None else core.searchsorted(order)
+    return scopes, EliminationTree(scopes, order[~families.observed[core[order]].all(axis=1)])
+
+
+def for_lapack(analysis: EliminationTree, p: int) -> Bools:
+    """Whether each clique is large, or gets a message from one that is."""
+    if p * analysis.width < WORTHWHILE:
+        return np.zeros(len(analysis.sizes), dtype=bool)
+    return with_ancestors(analysis.parent, p * analysis.sizes >= FRONT)
 
 
 def _core_scopes(families: Families, core: Ints) -> Scopes:

@@ -23,6 +23,9 @@ _NARROW = 3
 _LONG = 100
 _IN_CORE = 2**62
 
+FEWEST_HANGING = 0.2
+"""If a smaller share of the nodes hang, a stage of their own would cost more than it saves."""
+
 
 class TreePass(Protocol):
     """One pass up the hanging trees. `rows` gives the formats of messages, roots and adjoints."""
@@ -54,7 +57,7 @@ class HangingTrees(Protocol):
 
 
 def hanging_nodes(families: Families) -> Bools:
-    """(N,) whether each node hangs. With several traits, a long and narrow spine does not."""
+    """(N,) the nodes of this stage. With several traits, a long and narrow spine is not."""
     n, p = families.observed.shape
     height = np.empty(n, dtype=np.int64)
     _find_heights(families.parent_ptr, families.parent, height)
@@ -63,7 +66,7 @@ def hanging_nodes(families: Families) -> Bools:
         narrow = np.flatnonzero(np.bincount(height[hanging]) < _NARROW)
         if len(narrow) > _LONG:
             hanging &= height < narrow[0]
-    return hanging
+    return hanging & (np.count_nonzero(hanging) >= FEWEST_HANGING * n)
 
 
 def find_attachments(families: Families, hanging: Bools) -> Ints:
