@@ -4,23 +4,27 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from benchmarks.scaling import LOOPY_K, Series, slope
+from benchmarks.scaling import BASE, FACTORISATION, VARIABLES, Curves
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
-from survey import Cell
+from survey import LOOPY_K, Cell
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Shapes or letters repeat them.
 COLOURS = {"clique tree": "#56B4E9", "loopy": "#E69F00", "dense": "#CC79A7", "CHOLMOD": "#009E73"}
 MARKERS = {"clique tree": "o", "loopy": "s", "dense": "^", "CHOLMOD": "D"}
+COLOURS[FACTORISATION], MARKERS[FACTORISATION] = "#D55E00", "v"
 LETTERS = {"clique tree": "T", "loopy": "L", "dense": "D", "CHOLMOD": "C"}
 PAPER_METHODS = "clique tree", "loopy", "dense"
 METHODS = *PAPER_METHODS, "CHOLMOD"
 
-Curves = Sequence[tuple[Series, list[int], list[float]]]
+SCALED_BOUNDS = {
+    "clique tree": ("$s(kp)^3$, scaled", "dashed"),
+    FACTORISATION: ("$(np)^3$, scaled", "dotted"),
+}
 
 
 class Bound(NamedTuple):
@@ -87,26 +91,36 @@ def bounds(cells: Sequence[Cell]) -> Figure:
     return figure
 
 
-def exponents(curves: Curves) -> Figure:
-    """Time in each of n, k and p, with the fitted exponents."""
-    figure = Figure(figsize=(10.5, 5.0), layout="constrained")
-    labels = {
-        "n": ("tips, n", "seconds per likelihood"),
-        "k": ("nodes in the largest cluster, k", "seconds per message"),
-        "p": ("traits, p", "seconds per likelihood"),
-    }
-    panels = dict(zip(labels, figure.subplots(1, 3), strict=True))
-    for series, x, y in curves:
-        style = {"color": COLOURS[series.method], "marker": MARKERS[series.method]}
-        panels[series.variable].loglog(x, y, label=f"{series.method}: {slope(x, y):.2f}", **style)
+def scaling(curves: Curves) -> Figure:
+    """Each method's time in each variable, and the two bounds scaled to the largest sizes."""
+    figure = Figure(figsize=(10.5, 8.6), layout="constrained")
+    panels = dict(zip(VARIABLES, figure.subplots(2, 2, sharey=True).flat, strict=True))
+    for (variable, method), curve in curves.items():
+        x, axes = list(curve.points), panels[variable]
+        style = {"color": COLOURS[method], "marker": MARKERS[method]}
+        axes.loglog(x, [point.seconds for point in curve.points.values()], label=method, **style)
+        if method in SCALED_BOUNDS:
+            bound = np.array([point.size.bound(method) for point in curve.points.values()])
+            label, dashes = SCALED_BOUNDS[method]
+            price = _seconds_per_bound(curves, method)
+            axes.loglog(x, price * bound, label=label, color="black", linestyle=dashes, lw=1)
     for variable, axes in panels.items():
-        axes.set(xlabel=labels[variable][0], ylabel=labels[variable][1])
-        axes.set_xscale("log", base=10 if variable == "n" else 2)
+        fixed = ", ".join(f"{name} = {size}" for name, size in BASE.items() if name != variable)
+        axes.set(xlabel=f"{variable}: {VARIABLES[variable]}", title=fixed, ylim=(3e-5, None))
+        axes.set_xscale("log", base=2)
         axes.xaxis.set(major_formatter=StrMethodFormatter("{x:,.0f}"))
         axes.xaxis.set(minor_formatter=NullFormatter())
-        axes.legend(title=f"exponent in {variable}", loc="upper center", bbox_to_anchor=(0.5, -0.2))
         axes.grid(alpha=0.25)
+    figure.supylabel("seconds per likelihood", size="medium")
+    figure.legend(*panels["n"].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
+
+
+def _seconds_per_bound(curves: Curves, method: str) -> float:
+    """At the method's largest size, of all the variables."""
+    points = (point for variable in VARIABLES for point in curves[variable, method].points.values())
+    largest = max(points, key=lambda point: point.size.bound(method))
+    return largest.seconds / largest.size.bound(method)
 
 
 def winners(cells: Sequence[Cell]) -> Figure:

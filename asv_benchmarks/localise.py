@@ -51,7 +51,7 @@ def localise(html: Path) -> None:
             shutil.copyfileobj(archive.extractfile(f"package/{path}"), file)
         return f'"{name}"'
 
-    page = html / "index.html"
+    page = html / "index.html"  # asv's own, before `landing.py` moves it
     page.write_text(_REMOTE.sub(copy, page.read_text(encoding="utf-8")), encoding="utf-8")
 
 

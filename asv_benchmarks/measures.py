@@ -94,7 +94,7 @@ def sweep() -> Outcome:
     twin = engines.twin(problem, 11)
     compiled()
     seconds = race({"ours": Job(compiled), "twin": Job(twin.iterate)}, SECONDS)
-    return compare(seconds["ours"], seconds["twin"], "NumPy twin", 1 / 30)
+    return compare(seconds["ours"], seconds["twin"], "the reference, in NumPy", 1 / 30)
 
 
 def loopy() -> Outcome:

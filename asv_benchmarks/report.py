@@ -11,26 +11,12 @@ from pathlib import Path
 
 import figures
 import survey
-from benchmarks.scaling import SERIES, slope
-from figures import CRITERIA, METHODS, Curves
+from benchmarks import scaling
+from figures import CRITERIA, METHODS
 from rich.progress import track
+from summary import crossing_rows, exponent_rows
 from survey import Cell
 from tables import DOCS, duration, machine, rewrite, table
-
-
-def exponents_table(curves: Curves) -> str:
-    rows = (
-        [
-            series.variable,
-            f"{min(x):,} to {max(x):,}",
-            series.method,
-            f"{slope(x, y):.2f}",
-            f"{slope(x[-2:], y[-2:]):.2f}",
-            str(series.bound or ""),
-        ]
-        for series, x, y in curves
-    )
-    return table(["Variable", "Range", "Method", "Exponent", "At the top", "In the bound"], rows)
 
 
 def criteria_table(cells: Sequence[Cell]) -> str:
@@ -69,16 +55,17 @@ def _progress(items: Sequence, title: str) -> Iterable:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--small", action="store_true", help="leave out the largest problems")
+    parser.add_argument("--small", action="store_true", help="leave the largest ARGs off the map")
     parser.add_argument("--docs", type=Path, default=DOCS, help="write under this folder instead")
     options = parser.parse_args()
     end = -2 if options.small else None
     grid = list(itertools.product(survey.TIPS[:end], survey.HYBRIDS[:end], survey.TRAITS))
     cells = [survey.measure(*sizes) for sizes in _progress(grid, "The map")]
-    curves = [(series, *series.measure(end and 3)) for series in _progress(SERIES, "The exponents")]
+    curves = scaling.measure()
 
     tables = {
-        "exponents": exponents_table(curves),
+        "exponents": table(*exponent_rows(curves)),
+        "crossings": table(*crossing_rows(curves)),
         "criteria": criteria_table(cells),
         "corners": f"{corners_table(cells)}\n{machine('report.py' + ' --small' * options.small)}",
     }
@@ -87,7 +74,7 @@ def main() -> None:
         print(text)
     pictures = {
         "bounds": figures.bounds(cells),
-        "exponents": figures.exponents(curves),
+        "scaling": figures.scaling(curves),
         "map": figures.winners(cells),
     }
     (options.docs / "figures").mkdir(exist_ok=True)

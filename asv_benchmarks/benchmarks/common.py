@@ -8,7 +8,6 @@ from typing import Any
 
 import gbp
 
-from . import engines
 from .datasets import Case, case
 
 PROFILES = "smallest", "quick", "full"
@@ -42,7 +41,6 @@ class Timed(ABC):
             problem = case(name, "ou", p)
             gbp.Likelihood(problem.network, problem.traits).gradient(problem.model)
             gbp.loglik(problem.network, problem.traits, problem.model, method="loopy", k=3)
-            engines.sweeper(problem, 3)()
 
     @abstractmethod
     def setup(self, *params: Any) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 
 import gbp
 from gbp.arrays import Floats
+from gbp.network import build_network
 
 MULLER_VARIABLE = "PHYLOGBP_MULLER"
 _BESIDE_CLONE = Path(__file__).resolve().parents[3] / "shared/reference/networks/muller_2022.phy"
@@ -25,8 +26,8 @@ class Unavailable(NotImplementedError):
 def network(name: str) -> gbp.Network:
     """The network with this name.
 
-    It is ``muller``; a tree, star or caterpillar: ``tree-TIPS``; or
-    a level3 or arg: ``arg-TIPS-HYBRIDS``.
+    It is ``muller``; a tree, star or caterpillar: ``tree-TIPS``; a level3 or arg:
+    ``arg-TIPS-HYBRIDS``; or one of the tight family: ``tight-TIPS-CLUSTERS-NODES``.
     """
     if name == "muller":
         return _muller()
@@ -37,6 +38,7 @@ def network(name: str) -> gbp.Network:
         "caterpillar": _caterpillar,
         "level3": gbp.random_network,
         "arg": gbp.random_arg,
+        "tight": _tight,
     }
     return makers[kind](*map(int, sizes))
 
@@ -48,6 +50,26 @@ def _star(tips: int) -> gbp.Network:
 def _caterpillar(tips: int) -> gbp.Network:
     spine = "".join(f":0.1,t{i}:1)" for i in range(1, tips))
     return gbp.parse_network(f"{'(' * (tips - 1)}t0{spine};")
+
+
+def _tight(n: int, s: int, k: int) -> gbp.Network:
+    """A network of n tips whose clique tree has s cliques of k nodes, and no other of over three.
+
+    It is a random tree of n - s tips, with s blobs on its root. In each, a top node has k - 2
+    children, which are the parents of one hybrid. A second hybrid joins that one to the top, and
+    has the blob's tip. So the largest family has k - 1 nodes, and a join graph of that size loops.
+    """
+    tree = gbp.random_tree(n - s)
+    labels = list(tree.labels)
+    children = np.repeat(np.arange(tree.n_nodes), np.diff(tree.parent_ptr))
+    edges = list(zip(tree.parent, children, tree.length, tree.gamma, strict=True))
+    for blob in range(s):
+        top, *parents, wide, joint, tip = range(len(labels), len(labels) + k + 2)
+        labels += [""] * (k + 1) + [f"blob{blob}"]
+        edges += [(0, top, 1, 1), (top, joint, 1, 0.5), (wide, joint, 1, 0.5), (joint, tip, 1, 1)]
+        edges += [(top, parent, 1, 1) for parent in parents]
+        edges += [(parent, wide, 1, 1 / len(parents)) for parent in parents]
+    return build_network(labels, *zip(*edges, strict=True))
 
 
 def _muller() -> gbp.Network:

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 
 import gbp
-from gbp.clusters import ClusterGraph, build_graph, family_scopes, spanning_trees
+from gbp.clusters import ClusterGraph, build_graph, family_scopes
 from gbp.inference.observations import observe
 from gbp.inference.system import ModelSystem
 from gbp.propagation.choice import Method
 from gbp.propagation.kronecker import KroneckerEngine
 from gbp.propagation.loopy import Beliefs
-from gbp.propagation.solution import Pass
+from gbp.propagation.work import Work
 
 from .datasets import Case
 
@@ -20,15 +20,9 @@ def cluster_graph(network: gbp.Network, k: int | None) -> ClusterGraph:
     return build_graph("joingraph" if k else "cliquetree", scopes, network.n_nodes, k)
 
 
-def sweep_messages(case: Case, k: int) -> int:
-    """The number of messages in one call of `sweeper`."""
-    return len(spanning_trees(cluster_graph(case.network, k)).sender)
-
-
-def planner(case: Case) -> Callable[[], Pass]:
-    """A function that plans the exact pass, for data already matched to the tips."""
-    observations = observe(case.network, case.traits, case.model)
-    return lambda: Method().plan(observations.families)
+def work(case: Case) -> Work:
+    """What each method would do on the case's actual clusters."""
+    return Work(observe(case.network, case.traits, case.model).families)
 
 
 def scalar_pass(case: Case) -> Callable[[gbp.Model], float]:

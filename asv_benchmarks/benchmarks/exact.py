@@ -1,9 +1,10 @@
-"""The clique tree, under OU so that no shortcut applies."""
+"""The clique tree, under OU so that no shortcut applies. Every release can run these."""
+
+from functools import partial
 
 import gbp
 
-from . import costs, engines
-from .common import Timed, on_new_models, sizes, unit
+from .common import Timed, on_new_models, sizes
 from .datasets import case
 
 NETWORKS = sizes(
@@ -17,9 +18,12 @@ class _Grid:
     params = (NETWORKS, sizes([1, 4], [2, 8]))
 
 
-class Plan(_Grid, Timed):
+class FirstValue(_Grid, Timed):
+    """With the ordering and the planning."""
+
     def setup(self, network, p):
-        self.measure(engines.planner(case(network, "ou", p)))
+        problem = case(network, "ou", p)
+        self.measure(partial(gbp.loglik, problem.network, problem.traits, problem.model))
 
 
 class Pass(_Grid, Timed):
@@ -33,25 +37,3 @@ class Gradient(_Grid, Timed):
         problem = case(network, "ou", p)
         like = gbp.Likelihood(problem.network, problem.traits)
         self.measure(on_new_models(like.gradient, problem))
-
-
-class Flops(_Grid):
-    def setup(self, network, p):
-        self.problem = case(network, "ou", p)
-        self.cost = costs.exact_cost(self.problem)
-
-    @unit("messages")
-    def track_messages(self, network, p):
-        return self.cost.s
-
-    @unit("s (kp)^3")
-    def track_bound(self, network, p):
-        return self.cost.bound
-
-    @unit("sum of (mp)^3")
-    def track_implied(self, network, p):
-        return self.cost.implied
-
-    @unit("(np)^3")
-    def track_dense_bound(self, network, p):
-        return costs.dense_cost(self.problem)

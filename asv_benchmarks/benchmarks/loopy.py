@@ -37,23 +37,9 @@ class Calibration(_Grid, Timed):
     def setup(self, network, k, p):
         self.measure(partial(costs.calibrate, case(network, "ou", p), k))
 
-
-class Flops(_Grid):
-    def setup(self, network, k, p):
-        problem = case(network, "ou", p)
-        self.cost = costs.loopy_cost(problem, costs.calibrate(problem, k))
-
     @unit("messages")
     def track_messages(self, network, k, p):
-        return self.cost.s
-
-    @unit("s (kp)^3")
-    def track_bound(self, network, k, p):
-        return self.cost.bound
-
-    @unit("sum of (mp)^3")
-    def track_implied(self, network, k, p):
-        return self.cost.implied
+        return self._run().messages
 
 
 class Energy(_Grid):

@@ -1,8 +1,10 @@
-"""Series of problems that vary n, k or p alone, and the exponent of time in each."""
+"""Every method on the tight family, as each of n, s, k and p grows with the others fixed."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,91 +12,170 @@ import gbp
 from baselines.dense import Dense
 from baselines.sparse import Sparse
 
-from . import costs, engines
-from .common import PROFILE, unit
+from . import engines
+from .common import sizes
 from .datasets import Case, case
 from .timing import Job, race
 
-LOOPY_K = 3
+FACTORISATION = "dense factorisation"
+METHODS = "clique tree", "loopy", "CHOLMOD", "dense", FACTORISATION
+
+VARIABLES = {"n": "tips", "s": "large clusters", "k": "nodes in each large cluster", "p": "traits"}
+BASE = {"n": 512, "s": 2, "k": 256, "p": 1}
+VALUES = {
+    "n": sizes([128, 256, 512, 1024, 2048, 4096, 8192]),
+    "s": sizes([1, 2, 4, 8, 16, 32], [64]),
+    "k": sizes([64, 128, 256, 512, 1024, 2048, 4096]),
+    "p": sizes([1, 2, 4, 8], [16]),
+}
+
+CROSSING = "n", "s", "k"
+"""The variables in which the two bounds cross. Both have p^3."""
+
+TOP = 3
+"""The exponent of a time is taken over so many of the largest sizes."""
+
+# Past these orders of its largest matrix, a method would take minutes or many gigabytes.
+_MOST_LOOPY = 1024
+_MOST_DENSE = 17_000
 
 
-def likelihood(method: str, problem: Case) -> tuple[float, Job]:
-    """A method's value at the case's model, and its whole call on new models, with a plan."""
+class Size(NamedTuple):
+    n: int
+    s: int
+    k: int
+    p: int
+
+    def bound(self, method: str) -> float:
+        """(np)^3 for the dense routes, and s(kp)^3 for the sparse ones."""
+        n, s, k, p = map(float, self)
+        return (n * p) ** 3 if method.startswith("dense") else s * (k * p) ** 3
+
+
+class Point(NamedTuple):
+    """One method at one size. `operations` is NaN for a method whose work is not counted."""
+
+    size: Size
+    seconds: float
+    operations: float
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One method, as one variable grows."""
+
+    variable: str
+    method: str
+    points: Mapping[int, Point]
+
+    def exponent(self, quantity: Callable[[Point], float], top: int = 0) -> float:
+        """The least-squares slope on logarithmic axes, over all sizes or the `top` few."""
+        x = list(self.points)[-top:]
+        y = [quantity(self.points[value]) for value in x]
+        if len(x) < 2 or math.isnan(y[0]):
+            return math.nan
+        return float(np.polyfit(np.log(x), np.log(y), 1)[0])
+
+    @property
+    def exponents(self) -> dict[str, float]:
+        return {
+            "bound": self.exponent(lambda point: point.size.bound(self.method)),
+            "operations": self.exponent(lambda point: point.operations),
+            "time": self.exponent(lambda point: point.seconds, TOP),
+        }
+
+
+Curves = Mapping[tuple[str, str], Curve]
+"""By variable and method."""
+
+
+def crossings(curves: Curves, variable: str) -> dict[str, float]:
+    """Where the clique tree's bound, and its time, cross the dense factorisation's, or NaN."""
+    ours = curves[variable, "clique tree"].points
+    dense = curves[variable, FACTORISATION].points
+    bounds = {x: ours[x].size.bound("clique tree") / dense[x].size.bound("dense") for x in dense}
+    times = {x: ours[x].seconds / dense[x].seconds for x in dense}
+    return {"bound": _where_one(bounds), "time": _where_one(times)}
+
+
+def _where_one(ratios: Mapping[int, float]) -> float:
+    """The last place where the ratio passes one, interpolated on logarithmic axes."""
+    logs = np.log(list(ratios.items()))
+    for (x0, y0), (x1, y1) in pairwise(logs[::-1]):
+        if (y0 < 0) != (y1 < 0):
+            return math.exp(x0 + (x1 - x0) * y0 / (y0 - y1))
+    return math.nan
+
+
+def likelihood(method: str, problem: Case, k: int | None) -> tuple[float, Job]:
+    """A method's value at the case's model, and its whole call on new models, with a plan.
+
+    The loopy method has clusters of up to `k` nodes.
+    """
     if method in ("dense", "CHOLMOD"):
         like = (Dense if method == "dense" else Sparse)(*problem.plain())
         return like(problem.model.to_dict()), Job(like, (m.to_dict() for m in problem.models()))
-    options = {"method": "loopy", "k": LOOPY_K} if method == "loopy" else {}
+    options = {"method": "loopy", "k": k} if method == "loopy" else {}
     like = gbp.Likelihood(problem.network, problem.traits, **options)
     return like(problem.model), Job(like, problem.models())
 
 
-def slope(x: Sequence[float], y: Sequence[float]) -> float:
-    """The least-squares exponent of y in x."""
-    return float(np.polyfit(np.log(x), np.log(y), 1)[0])
+def require_agreement(values: Mapping[str, float], where: object) -> None:
+    """Stop the run unless the exact methods among these give one log-likelihood."""
+    exact = [value for method, value in values.items() if method != "loopy"]
+    if not math.isclose(min(exact), max(exact), rel_tol=1e-6):
+        raise SystemExit(f"the methods disagree on {where}: {values}")
 
 
-Point = tuple[int, Job, int]
-"""The value of the variable, the job, and the messages that its time is divided by."""
+def best_seconds(jobs: Mapping[str, Job]) -> dict[str, float]:
+    """One call of each job, and then the best of several for those that are quick."""
+    seconds = race(jobs, 0.0, rounds=1)
+    if quick := {method: job for method, job in jobs.items() if seconds[method] < 0.3}:
+        seconds |= race(quick, 0.25, rounds=3)
+    return seconds
 
 
-def _in_tips(method: str, n: int) -> Point:
-    return n, likelihood(method, case(f"level3-{n}-{n // 4}"))[1], 1
+def _factorisation(problem: Case) -> Job:
+    """LAPACK's Cholesky factorisation of the data's covariance, which is made beforehand."""
+    from scipy.linalg import cholesky
+
+    covariance = Dense(*problem.plain()).covariance(problem.model.to_dict())
+    copies = iter(lambda: [covariance.copy(order="F")], None)
+    return Job(lambda copy: cholesky(copy.pop(), True, True, check_finite=False), copies)
 
 
-def _in_traits(method: str, p: int) -> Point:
-    return p, likelihood(method, case("arg-100-120", "ou", p))[1], 1
+def _points(size: Size) -> dict[str, Point]:
+    n, s, k, p = size
+    problem = case(f"tight-{n}-{s}-{k}", "ou", p)
+    included = {
+        "clique tree": True,
+        "loopy": k * p <= _MOST_LOOPY,
+        "CHOLMOD": True,
+        "dense": problem.network.n_nodes * p <= _MOST_DENSE,
+    }
+    values, jobs = {}, {}
+    for method in filter(included.get, included):
+        values[method], jobs[method] = likelihood(method, problem, k - 1)
+    require_agreement(values, size)
+    if included["dense"]:
+        jobs[FACTORISATION] = _factorisation(problem)
+    work = engines.work(problem)
+    operations = {
+        "clique tree": work.cliques.operations.sum(),
+        FACTORISATION: work.dense()["operations"],
+    }
+    return {
+        method: Point(size, seconds, float(operations.get(method, math.nan)))
+        for method, seconds in best_seconds(jobs).items()
+    }
 
 
-def _in_cliques(n: int) -> Point:
-    problem = case(f"arg-{n}-{n * 6 // 5}")
-    cost = costs.exact_cost(problem)
-    return cost.k, likelihood("clique tree", problem)[1], cost.s
-
-
-def _in_clusters(k: int) -> Point:
-    problem = case("arg-1000-1200")
-    sweep = engines.sweeper(problem, k)
-    sweep()
-    return k, Job(sweep), engines.sweep_messages(problem, k)
-
-
-@dataclass(frozen=True)
-class Series:
-    """One method's time as one variable grows. `bound` is the exponent in the paper's bound."""
-
-    variable: str
-    method: str
-    bound: int | None
-    point: Callable[[int], Point]
-    values: tuple[int, ...]
-
-    def measure(self, points: int | None = None) -> tuple[list[int], list[float]]:
-        """The variable and the seconds at the first so many values."""
-        xs, jobs, messages = zip(*map(self.point, self.values[:points]), strict=True)
-        seconds = race(dict(zip(map(str, xs), jobs, strict=True)), 0.5).values()
-        return list(xs), [time / count for time, count in zip(seconds, messages, strict=True)]
-
-
-_TIPS, _TRAITS = (1000, 3000, 10_000, 30_000, 100_000), (2, 4, 8, 16)
-SERIES = [
-    Series("n", "clique tree", 1, partial(_in_tips, "clique tree"), _TIPS),
-    Series("n", "loopy", 1, partial(_in_tips, "loopy"), _TIPS),
-    Series("n", "CHOLMOD", None, partial(_in_tips, "CHOLMOD"), _TIPS),
-    Series("n", "dense", 3, partial(_in_tips, "dense"), (250, 500, 1000, 2000, 4000)),
-    Series("k", "clique tree", 3, _in_cliques, (125, 250, 500, 1000, 2000)),
-    Series("k", "loopy", 3, _in_clusters, (4, 8, 16, 32, 64)),
-    Series("p", "clique tree", 3, partial(_in_traits, "clique tree"), _TRAITS),
-    Series("p", "loopy", 3, partial(_in_traits, "loopy"), _TRAITS),
-    Series("p", "CHOLMOD", None, partial(_in_traits, "CHOLMOD"), _TRAITS),
-    Series("p", "dense", 3, partial(_in_traits, "dense"), _TRAITS),
-]
-_BY_NAME = {f"{series.method} in {series.variable}": series for series in SERIES}
-
-
-class Exponent:
-    param_names = ("series",)
-    params = (list(_BY_NAME),)
-
-    @unit("exponent")
-    def track_exponent(self, series):
-        return slope(*_BY_NAME[series].measure({"smallest": 2, "quick": 3, "full": None}[PROFILE]))
+def measure() -> Curves:
+    """Every curve. The methods take turns at each size, on one thread."""
+    curves = {}
+    for variable, values in VALUES.items():
+        found = {x: _points(Size(**BASE | {variable: x})) for x in values}
+        for method in METHODS:
+            points = {x: found[x][method] for x in values if method in found[x]}
+            curves[variable, method] = Curve(variable, method, points)
+    return curves
