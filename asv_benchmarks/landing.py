@@ -26,8 +26,8 @@ HISTORY = {
 }
 
 
-def _values(result: Results, variable: str, track: str) -> dict[tuple[int, str], float]:
-    """One benchmark's results, by size and method."""
+def _values(result: Results, variable: str, track: str) -> dict[tuple[str, int], float]:
+    """One benchmark's results, by method and size."""
     name = f"bounds.{CLASSES[variable]}.track_{track}"
     params = result.get_result_params(name)
     keys = (tuple(map(ast.literal_eval, key)) for key in product(*params))
@@ -42,8 +42,8 @@ def read_curves(result: Results) -> Curves:
         operations = _values(result, variable, "operations")
         for method in METHODS:
             points = {
-                x: Point(Size(**BASE | {variable: x}), time, operations[x, method])
-                for (x, name), time in seconds.items()
+                x: Point(Size(**BASE | {variable: x}), time, operations[method, x])
+                for (name, x), time in seconds.items()
                 if name == method and not math.isnan(time)
             }
             curves[variable, method] = Curve(variable, method, points)

@@ -115,13 +115,14 @@ class Kernel:
         with _Process.lock:
             if self._compiled is None:
                 import numba
+                from numba.core.compiler import Compiler
 
                 from gbp import lanes_llvm  # noqa: F401 (it extends numba)
                 from gbp.kernel_cache import KernelCache
                 from gbp.tight_llvm import TightCompiler
 
-                pipeline = {"pipeline_class": TightCompiler} if self._is_tight else {}
-                compiled: Any = numba.njit(self.py_func, **(self._options | pipeline))
+                pipeline = TightCompiler if self._is_tight else Compiler
+                compiled: Any = numba.njit(self.py_func, pipeline_class=pipeline, **self._options)
                 if compiled is not self.py_func:  # as it is if numba's own settings disable it
                     compiled._cache = KernelCache(self.py_func)  # noqa: SLF001 (the only way in)
                 self._compiled = compiled

@@ -16,42 +16,42 @@ class _Measured:
 
 
 class _Against(_Measured):
-    def _point(self, curves, x, method):
+    def _point(self, curves, method, x):
         absent = scaling.Point(scaling.Size(**scaling.BASE), math.nan, math.nan)
-        return curves[self.param_names[0], method].points.get(x, absent)
+        return curves[self.param_names[1], method].points.get(x, absent)
 
     @unit("seconds")
-    def track_seconds(self, curves, x, method):
-        return self._point(curves, x, method).seconds
+    def track_seconds(self, curves, method, x):
+        return self._point(curves, method, x).seconds
 
     @unit("seconds over s(kp)^3, or over (np)^3 if dense")
-    def track_time_over_bound(self, curves, x, method):
-        point = self._point(curves, x, method)
+    def track_time_over_bound(self, curves, method, x):
+        point = self._point(curves, method, x)
         return point.seconds / point.size.bound(method)
 
     @unit("operations")
-    def track_operations(self, curves, x, method):
-        return self._point(curves, x, method).operations
+    def track_operations(self, curves, method, x):
+        return self._point(curves, method, x).operations
 
 
 class Tips(_Against):
-    param_names = ("n", "method")
-    params = (VALUES["n"], METHODS)
+    param_names = ("method", "n")
+    params = (METHODS, VALUES["n"])
 
 
 class Clusters(_Against):
-    param_names = ("s", "method")
-    params = (VALUES["s"], METHODS)
+    param_names = ("method", "s")
+    params = (METHODS, VALUES["s"])
 
 
 class ClusterSize(_Against):
-    param_names = ("k", "method")
-    params = (VALUES["k"], METHODS)
+    param_names = ("method", "k")
+    params = (METHODS, VALUES["k"])
 
 
 class Traits(_Against):
-    param_names = ("p", "method")
-    params = (VALUES["p"], METHODS)
+    param_names = ("method", "p")
+    params = (METHODS, VALUES["p"])
 
 
 class Exponent(_Measured):

@@ -9,8 +9,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from baselines import NotApplicable
-from baselines.cholmod import BINDINGS, choose_binding, scikit_sparse
+from baselines import NotApplicable, cholmod
 from baselines.sparse import Sparse
 
 from .datasets import Case, Unavailable
@@ -69,7 +68,7 @@ class Cholmod:
         return min(seconds.items(), key=lambda item: item[1])
 
     def _analysed(self, mode: str, ordering: str) -> Callable[[], None]:
-        factor = scikit_sparse(self._matrix, mode, ordering)
+        factor = cholmod.scikit_sparse(self._matrix, mode, ordering)
 
         def run() -> None:
             factor.refactor()
@@ -87,8 +86,8 @@ def from_scratch(case: Case) -> dict[str, Job]:
     params = case.model.to_dict()
 
     def run(ordering: str) -> float:
-        chosen = partial(scikit_sparse, mode="supernodal", ordering=ordering)
-        with patch.dict(BINDINGS, {binding: chosen}):
+        chosen = partial(cholmod.scikit_sparse, mode="supernodal", ordering=ordering)
+        with patch.dict(cholmod.BINDINGS, {binding: chosen}):
             return Sparse(edges, columns, binding=binding)(params)
 
     return {
@@ -99,7 +98,7 @@ def from_scratch(case: Case) -> dict[str, Job]:
 
 def _binding() -> str:
     try:
-        return choose_binding("scikit-sparse")
+        return cholmod.choose_binding("scikit-sparse")
     except NotApplicable as error:
         raise Unavailable(f"{error}: run make cholmod") from None
 

@@ -33,7 +33,7 @@ class Timed(ABC):
 
     rounds = 1
     repeat = (2, 10, 1.0) if PROFILE != "full" else (3, 20, 10.0)
-    warmup_time = 0.0
+    warmup_time = 0.05
 
     def setup_cache(self) -> None:
         """Compile to disk in a process of its own, so that no peak memory is the compiler's."""

@@ -1,17 +1,21 @@
-"""The only place where the benchmarks reach behind the public interface of `gbp`."""
+"""The only place where the benchmarks reach behind the public interface of `gbp`.
+
+Each function imports what it needs, so that asv can load the suite beside an older commit.
+"""
 
 from collections.abc import Callable
+from typing import Any
 
 import gbp
 from gbp.clusters import ClusterGraph, build_graph, family_scopes
-from gbp.inference.observations import observe
-from gbp.inference.system import ModelSystem
-from gbp.propagation.choice import Method
-from gbp.propagation.kronecker import KroneckerEngine
-from gbp.propagation.loopy import Beliefs
-from gbp.propagation.work import Work
 
 from .datasets import Case
+
+
+def _observe(case: Case) -> Any:
+    from gbp.inference.observations import observe
+
+    return observe(case.network, case.traits, case.model)
 
 
 def cluster_graph(network: gbp.Network, k: int | None) -> ClusterGraph:
@@ -20,14 +24,20 @@ def cluster_graph(network: gbp.Network, k: int | None) -> ClusterGraph:
     return build_graph("joingraph" if k else "cliquetree", scopes, network.n_nodes, k)
 
 
-def work(case: Case) -> Work:
-    """What each method would do on the case's actual clusters."""
-    return Work(observe(case.network, case.traits, case.model).families)
+def work(case: Case) -> Any:
+    """The `Work` that each method would do on the case's actual clusters."""
+    from gbp.propagation.work import Work
+
+    return Work(_observe(case).families)
 
 
 def scalar_pass(case: Case) -> Callable[[gbp.Model], float]:
     """The BM shortcut with only its plan reused: every call passes the messages again."""
-    observations = observe(case.network, case.traits, case.model)
+    from gbp.inference.system import ModelSystem
+    from gbp.propagation.choice import Method
+    from gbp.propagation.kronecker import KroneckerEngine
+
+    observations = _observe(case)
     general = Method(shortcut=False).engine(observations.families)
     plan = Method().plan(observations.families, as_one_trait=True)
 
@@ -39,12 +49,14 @@ def scalar_pass(case: Case) -> Callable[[gbp.Model], float]:
 
 def sweeper(case: Case, k: int) -> Callable[[], None]:
     """A function that passes one iteration of compiled messages on the join graph."""
-    observations = observe(case.network, case.traits, case.model)
+    from gbp.propagation.choice import Method
+
+    observations = _observe(case)
     engine = Method("loopy", k=k).loopy(observations.families)
     return engine.sweeper(observations.factors(case.model), observations.values)
 
 
-def twin(case: Case, k: int) -> Beliefs:
+def twin(case: Case, k: int) -> Any:
     """The regularised beliefs whose `iterate` passes the same messages in NumPy."""
     beliefs = gbp.beliefs(case.network, case.traits, case.model, k=k)
     beliefs.regularise_all()

@@ -1,5 +1,6 @@
 """Whole fits, planning included."""
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -21,6 +22,7 @@ class Fit(Timed):
     )
 
     def setup(self, network, model, p):
+        warnings.simplefilter("ignore", gbp.InputWarning)
         kind, missing = _FITS[model]
         problem = case(network, kind, p, missing)
         self.measure(partial(gbp.fit, problem.network, problem.traits, kind))

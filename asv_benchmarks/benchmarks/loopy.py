@@ -28,6 +28,7 @@ class Plan(Timed):
 
 class Sweep(_Grid, Timed):
     number = 3  # and then setup starts again from fresh beliefs
+    warmup_time = 0.0
 
     def setup(self, network, k, p):
         self.measure(engines.sweeper(case(network, "ou", p), k))

@@ -35,7 +35,7 @@ CROSSING = "n", "s", "k"
 TOP = 3
 """The exponent of a time is taken over so many of the largest sizes."""
 
-# Past these orders of its largest matrix, a method would take minutes or many gigabytes.
+# Past these orders of its largest matrix, a method would take many seconds or gigabytes.
 _MOST_LOOPY = 1024
 _MOST_DENSE = 17_000
 
