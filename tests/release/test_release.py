@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import pandas
 import pytest
 
 import gbp
@@ -92,5 +93,6 @@ def test_a_study_folder_resumes_and_keeps_its_results(tmp_path):
     assert printed["resumed"] == len(done)
     assert [path.read_bytes() for path in done] == kept
     for name in "estimates.csv", "surfaces.csv":
-        old, new = ((place / name).read_text() for place in (STORED / "study", folder))
-        assert new == old
+        old, new = (pandas.read_csv(place / name) for place in (STORED / "study", folder))
+        # The last bit of a logarithm depends on the processor, in the release too.
+        pandas.testing.assert_frame_equal(new, old, rtol=1e-14, atol=0)
