@@ -29,7 +29,10 @@ ROUNDED = 2e-3
 NOTHING = 1e-7
 """A gradient, or a share of one, below this is rounding in the arithmetic."""
 
-_SPARE_DATA_SETS = 6
+_NEARLY = 1.5 * ROUNDED
+
+# By tolerance. The wider it is, the more data sets it takes to rule out a relation by chance.
+_SPARE_DATA_SETS = {_NEARLY: 6, NOTHING: 2}
 
 
 class _Trial(NamedTuple):
@@ -85,8 +88,10 @@ def require_information(fitted: Profile) -> None:
     profile = Profile(fitted.design, spec, coordinates, fits_scale=False)
     profile.on_evaluation = fitted.on_evaluation
     rng = np.random.default_rng(0)
-    _require_full_rank(profile, _as_wholes(coordinates), 1.5 * ROUNDED, rng)
-    if any(block.size > 1 for block in coordinates.blocks.values()):
+    sizes = [block.size for block in coordinates.blocks.values()]
+    if len(sizes) > 1 or sizes == [1]:  # a lone matrix has no rival, and is tried by entry
+        _require_full_rank(profile, _as_wholes(coordinates), _NEARLY, rng)
+    if any(size > 1 for size in sizes):
         _require_full_rank(profile, _by_entry(coordinates, rng), NOTHING, rng)
 
 
@@ -114,7 +119,7 @@ def _require_full_rank(
     for x, slots, steps in trials:
         if profile.attempt(x, gradient=False) is None:
             continue
-        scores = _scores(profile, x, len(steps) + _SPARE_DATA_SETS, rng) @ steps.T
+        scores = _scores(profile, x, len(steps) + _SPARE_DATA_SETS[tolerance], rng) @ steps.T
         weights = _first_relation(scores, tolerance)
         if weights is None:
             return
