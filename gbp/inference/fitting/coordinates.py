@@ -94,3 +94,11 @@ class Coordinates:
             return np.concatenate(parts)
 
         return values, to_gradient
+
+    def without_drift(self, x: Floats) -> Floats:
+        """The same point, in the coordinates from which a stalled climb best starts afresh."""
+        x = x.copy()
+        for slot, block in self.blocks.items():
+            if isinstance(block, FullPull):
+                x[self.parts[slot]] = block.without_drift(x[self.parts[slot]])
+        return x

@@ -1,6 +1,7 @@
 """The optimisers: Brent's method along one coordinate, and quasi-Newton methods for more."""
 
 import math
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ MAX_ITERATIONS = 2000
 _RESTARTS = 4
 _DENSE = 300  # the most coordinates for BFGS, whose steps cost their cube
 _INWARD = 1e-3  # the share of a line's last step at which its end is tested for a slope
+_ROUNDING = 1e-14  # of a log-likelihood, relative to the sum of its terms
 _WALL = 1e100  # what the optimiser is told where there is no likelihood
 
 
@@ -25,6 +27,16 @@ class Peak(NamedTuple):
 
     point: Point
     converged: bool
+
+
+class _AtTheTop(Exception):
+    """Ends a climb, whose line search would spend dozens of passes on rounding errors."""
+
+
+def _is_top(point: Point, best: Point, n: int) -> bool:
+    """Whether a point is as high as the best, to rounding, and far flatter than it need be."""
+    is_level = abs(point.value - best.value) <= _ROUNDING * (abs(best.value) + n)
+    return is_level and bool(np.abs(point.gradient).max() <= FLAT / 100 * math.sqrt(n))
 
 
 def is_rugged(profile: Profile) -> bool:
@@ -44,7 +56,7 @@ def optimiser(profile: Profile) -> str:
 
 
 def climb(profile: Profile, start: Point, evaluations: int | None = None) -> Peak:
-    """Run the optimiser from a point with a gradient, and afresh while it stalls on a slope.
+    """Run the optimiser from a point with a gradient, and afresh while it stops short of a peak.
 
     With `evaluations`, run L-BFGS once, for about that many.
     """
@@ -60,6 +72,9 @@ def climb(profile: Profile, start: Point, evaluations: int | None = None) -> Pea
             point = profile.attempt(x.copy())
         if point is None:  # a wall, from which the line search steps back
             return -best.value / n + 10, np.zeros_like(x)
+        if point is not best and _is_top(point, best, n):
+            best = point
+            raise _AtTheTop
         if point.value > best.value:
             best = point
         return -point.value / n, -point.gradient / n
@@ -72,11 +87,14 @@ def climb(profile: Profile, start: Point, evaluations: int | None = None) -> Pea
         options = {"maxiter": MAX_ITERATIONS, "maxcor": 30, "ftol": 1e-15, "gtol": 1e-9}
         options["maxfun"] = evaluations or 4 * MAX_ITERATIONS
         how = {"method": "L-BFGS-B", "options": options, "bounds": [(-LIMIT, LIMIT)] * len(best.x)}
-    for _ in range(1 if evaluations else _RESTARTS):
+    for restart in range(1 if evaluations else _RESTARTS):
         before = best.value
-        minimize(objective, best.x, jac=True, **how)
+        x = profile.coordinates.without_drift(best.x) if restart % 2 else best.x
+        has_moved = not np.array_equal(x, best.x)
+        with suppress(_AtTheTop):
+            minimize(objective, x, jac=True, **how)
         converged = bool(np.abs(best.gradient).max() <= FLAT * math.sqrt(n))
-        if converged or best.value <= before:
+        if converged or (best.value <= before and not has_moved):
             break
     return Peak(best, converged)
 

@@ -7,12 +7,13 @@ import numpy as np
 from numpy.random import Generator
 
 from gbp.arrays import Floats
-from gbp.inference.fitting.blocks import NEARLY_ZERO, Covariance, Value
+from gbp.inference.fitting.blocks import LIMIT, NEARLY_ZERO, Covariance, Value
 from gbp.inference.fitting.start import Scales
 from gbp.models import Parameter
 
 _LEVELS = (0.1, 0.5, 2.0, 6.0, 20.0, 80.0)
 _LINE_RATIO = 2.5  # between neighbouring values, where a single number is searched along a line
+_BARELY_DECAYS = 1e-9  # a share of the pull's norm, below which Lyapunov's equation is all rounding
 
 # Random starts are log-uniform within these, per height of the network.
 _DECAY = (0.2, 20.0)
@@ -103,6 +104,25 @@ class FullPull:
             return self._join(back_from_P(turn.T @ d), d_K, back_from_S(d_turn))
 
         return self._left @ turn @ P @ self._right, pullback
+
+    def without_drift(self, x: Floats) -> Floats:
+        """The coordinates of the same pull with S = I, or x itself if those are out of reach.
+
+        A long climb drifts along the coordinates that change nothing, into ever narrower ridges.
+        """
+        from scipy.linalg import solve_continuous_lyapunov
+
+        pull = np.linalg.solve(self._left, self.value(x)[0]) @ np.linalg.inv(self._right)
+        if np.linalg.eigvals(pull).real.min() <= _BARELY_DECAYS * np.linalg.norm(pull):
+            return x
+        inverse_P = solve_continuous_lyapunov(pull, 2 * np.eye(len(pull)))
+        try:
+            root = np.linalg.cholesky(np.linalg.inv(inverse_P))
+        except np.linalg.LinAlgError:
+            return x
+        P = np.arcsinh(root[np.tril_indices(len(pull))])
+        same = self._join(P, np.arcsinh((pull @ inverse_P)[self._skew]), self._identity)
+        return same if np.abs(same).max() <= LIMIT else x
 
     def random(self, rng: Generator) -> Floats:
         """Decay of any speed, with rotation of any frequency in a random plane."""
