@@ -29,7 +29,8 @@ MODELS = [
     units=st.lists(st.sampled_from([1e6, -1.0, 1e-4, 3.0, 1.0]), min_size=3, max_size=3),
     gaps=st.booleans(),
 )
-@example(seed=164, order=[2, 0, 1], units=[1e6] * 3, gaps=False)  # its climb drifts, and stalled
+@example(seed=164, order=[2, 0, 1], units=[1e6] * 3, gaps=False)  # the pull's coordinates drift
+@example(seed=10556, order=[2, 0, 1], units=[1e6] * 3, gaps=False)  # and here the rate's scale
 def test_permuting_and_rescaling_the_traits_leaves_a_fit_as_it_was(
     options, seed, order, units, gaps
 ):

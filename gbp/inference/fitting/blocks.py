@@ -161,17 +161,22 @@ class Covariance:
         self.as_a_whole: Floats = self._on_diagonal.astype(float)
 
     def at(self, level: float) -> Floats:
-        return self._locate(math.sqrt(level) * self._on_diagonal)
+        return self.locate(math.sqrt(level) * self._on_diagonal)
 
-    def _locate(self, entries: Floats) -> Floats:
+    def entries(self, x: Floats) -> Floats:
+        """Those of M, before damping."""
+        return np.where(self._logarithmic, np.exp(x), np.sinh(x))
+
+    def locate(self, entries: Floats) -> Floats:
+        """The coordinates of these `entries`."""
         logarithms = np.log(np.where(self._logarithmic, entries, 1.0))
         return np.where(self._logarithmic, logarithms, np.arcsinh(entries))
 
     def value(self, x: Floats) -> Value:
-        grown = np.exp(x)
-        slope = np.where(self._logarithmic, grown, np.cosh(x)) * self._damping
+        entries = self.entries(x)
+        slope = np.where(self._logarithmic, entries, np.cosh(x)) * self._damping
         M = np.zeros(self._unit.shape)
-        M[self._places] = np.where(self._logarithmic, grown, np.sinh(x)) * self._damping
+        M[self._places] = entries * self._damping
         root = self._unit @ M
         value = root @ root.T
         if self._floor:
@@ -190,7 +195,7 @@ class Covariance:
     def near(self, level: float, rng: Generator) -> Floats:
         """A random point around `level` times the unit."""
         noise = rng.normal(0.0, 0.5, self.size)
-        return self._locate(math.sqrt(level) * np.where(self._on_diagonal, np.exp(noise), noise))
+        return self.locate(math.sqrt(level) * np.where(self._on_diagonal, np.exp(noise), noise))
 
     def line(self) -> Floats:
         inner = [self.at(level)[0] for level in np.geomspace(1e-5, 1e3, 13)]

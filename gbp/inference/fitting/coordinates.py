@@ -46,6 +46,8 @@ class Coordinates:
         self, spec: Spec, scales: Scales, *, pin_rate: bool = False, minimal: bool = False
     ) -> None:
         self.scales = scales
+        self._rate = spec.rate
+        self._is_scale_free = pin_rate
         self.blocks: dict[Slot, Block] = {}
         for slot in spec.slots:
             if slot in spec.held:
@@ -96,9 +98,20 @@ class Coordinates:
         return values, to_gradient
 
     def without_drift(self, x: Floats) -> Floats:
-        """The same point, in the coordinates from which a stalled climb best starts afresh."""
+        """A point as high as x, with the coordinates that change nothing back where they began."""
         x = x.copy()
-        for slot, block in self.blocks.items():
+        size = self._size_of_rate(x)
+        for slot, block, part in self._items:
             if isinstance(block, FullPull):
-                x[self.parts[slot]] = block.without_drift(x[self.parts[slot]])
+                x[part] = block.without_drift(x[part])
+            elif size != 1 and slot.parameter.kind == "covariance":
+                assert isinstance(block, Covariance)  # none is held, or the scale would matter
+                x[part] = block.locate(block.entries(x[part]) / size)
         return x
+
+    def _size_of_rate(self, x: Floats) -> float:
+        """By how much every covariance's root has drifted, if their common scale is immaterial."""
+        rate = self.blocks[self._rate]
+        if not (self._is_scale_free and isinstance(rate, Covariance)):
+            return 1.0
+        return float(np.abs(rate.entries(x[self.parts[self._rate]])).max())

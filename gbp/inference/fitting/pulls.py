@@ -120,7 +120,7 @@ class FullPull:
             root = np.linalg.cholesky(np.linalg.inv(inverse_P))
         except np.linalg.LinAlgError:
             return x
-        P = np.arcsinh(root[np.tril_indices(len(pull))])
+        P = self._semidefinite.locate(root[np.tril_indices(len(pull))])
         same = self._join(P, np.arcsinh((pull @ inverse_P)[self._skew]), self._identity)
         return same if np.abs(same).max() <= LIMIT else x
 
