@@ -67,7 +67,7 @@ def exact(
     return compare(seconds["ours"], seconds["bare"], mode, most)
 
 
-def scratch(name: str, call: Callable[..., object], most: float) -> Outcome:
+def scratch(name: str, call: Callable[..., object], most: float | None) -> Outcome:
     """A call that plans afresh, against one value from CHOLMOD with its assembly and analysis."""
     problem = case(name)
     arguments = problem.network, problem.traits, problem.model

@@ -126,6 +126,10 @@ ROWS = {
         "at most 0.6, and 1 GB",
     ),
     "linear": Row("The same, against a tenth of the tips", measures.linear, "at most 13"),
+    "scratch-small": Row(
+        "From scratch: one value, ARG of 250 tips and 300 hybrids",
+        partial(measures.scratch, "arg-250-300", gbp.loglik, None),
+    ),
     "level3-small": _ou("level3-100-30", 1),
     "level3-ou4": _ou("level3-10000-3000", 4),
     "caterpillar-ou4": _ou("caterpillar-10000", 4),
@@ -157,7 +161,7 @@ def main() -> None:
     header = ["Work", "phylogbp", "Against", "Result"]
     targets = table([*header, "Target", "Met"], (cells[n] for n in ROWS if ROWS[n].target))
     rewrite("targets", f"{targets}\n{machine('targets.py')}", docs=options.docs)
-    header[2] = "Bare CHOLMOD"
+    header[2] = "CHOLMOD"
     others = table(header, (cells[n] for n in ROWS if not ROWS[n].target))
     rewrite("others", others, docs=options.docs)
 
