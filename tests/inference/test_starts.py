@@ -153,7 +153,11 @@ def test_a_climb_starts_afresh_while_it_gains_and_keeps_its_best(
     steps, runs, converged, monkeypatch
 ):
     class Hill:
-        n_values, needs_no_gradient, coordinates = 4, False, SimpleNamespace(blocks={})
+        n_values, needs_no_gradient, coordinates = (
+            4,
+            False,
+            SimpleNamespace(blocks={}, without_drift=np.copy),
+        )
 
         def __call__(self, x):
             return SimpleNamespace(x=x, value=-x @ x, gradient=-2 * x)
