@@ -23,6 +23,7 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import caching, serialize, types
+from numba.core.runtime import rtsys
 
 from gbp import sources
 
@@ -58,7 +59,9 @@ class KernelCache(caching.NullCache):
             raise OSError("no folder for it is writable") from None
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        # Numba's own cache first loads all that the compiler knows, which takes longer than
+        # importing numba does. Code that is already compiled needs only the allocator.
+        rtsys.initialize(target_context)
         loaded = self._load(sig, target_context)
         if loaded is None:
             if not compiled and multiprocessing.parent_process() is None:  # workers say nothing
