@@ -25,7 +25,8 @@ thorough: $(VENV)/.test  ## 2,000 examples per law
 
 checked: $(VENV)/.test  ## the kernels' tests, with every index checked
 	NUMBA_BOUNDSCHECK=1 $(VENV)/bin/pytest -n auto --maxprocesses 4 \
-		tests/clusters tests/propagation tests/inference tests/properties
+		tests/clusters tests/propagation tests/inference tests/properties \
+		tests/io/test_large_files.py
 
 mutation: $(VENV)/.test
 	$(VENV)/bin/python validation/mutation.py $(ARGS)

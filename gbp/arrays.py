@@ -1,5 +1,6 @@
 """Array types, and helpers for their values and for ragged arrays stored as (pointers, values)."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -25,9 +26,25 @@ def owners(ptr: Ints) -> Ints:
     return np.repeat(np.arange(len(ptr) - 1, dtype=np.int64), np.diff(ptr))
 
 
+def spans(start: Ints, sizes: Ints) -> Ints:
+    """The ranges of these sizes from each start, one after another."""
+    ptr = pointers(sizes)
+    return np.repeat(start - ptr[:-1], sizes) + np.arange(ptr[-1])
+
+
 def group(keys: Ints, n_groups: int) -> tuple[Ints, Ints]:
     """Group positions by key: those with key g are ``index[ptr[g]:ptr[g + 1]]``, in order."""
     return pointers(np.bincount(keys, minlength=n_groups)), np.argsort(keys, kind="stable")
+
+
+def objects(names: Sequence[str]) -> NDArray[np.object_]:
+    """The same strings in an array, from which many can be picked at once."""
+    return np.fromiter(names, object, len(names))
+
+
+def hashes_of(names: Sequence[str]) -> Ints:
+    """Python's hash of each string, which holds for this process alone."""
+    return np.fromiter(map(hash, names), np.int64, len(names))
 
 
 def upper_triangle(matrix: Floats) -> Floats:

@@ -11,8 +11,9 @@ from gbp.clusters.build import GRAPH_KINDS
 from gbp.errors import InputError, TooLargeError, listing, warn
 from gbp.inference.cluster_graph import Graph, numbered
 from gbp.inference.frame import Reading
-from gbp.io import TipData, match_traits, read_json, read_network
+from gbp.io import TipData, read_json, read_network
 from gbp.io.tables.files import read_table
+from gbp.io.tables.matching import match_rows
 from gbp.io.tables.names import TipFinder
 from gbp.io.tables.traits import interpret
 from gbp.models import Model, model_from_dict
@@ -66,10 +67,9 @@ def load_data(
             f"{listing(args.traits, len(args.traits))}: leave --traits out"
         )
     options = {key: getattr(args, key) for key in ("decimal", "encoding", "sheet", "missing")}
-    table = interpret(
-        read_table(args.table, **options), TipFinder(network), args.taxon_column, request
-    )
-    return match_traits(network, table, drop_unmatched=args.drop_unmatched)
+    finder = TipFinder(network)
+    traits = interpret(read_table(args.table, **options), finder, args.taxon_column, request)
+    return match_rows(finder, traits, args.drop_unmatched)
 
 
 def standard_errors(args: argparse.Namespace) -> dict[str, str] | None:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gbp.arrays import Ints, group, owners, pointers
+from gbp.arrays import Ints, group, owners, pointers, spans
 from gbp.clusters.graph import ClusterGraph
 from gbp.clusters.scopes import Scopes
 from gbp.errors import InputError, listing
@@ -25,8 +25,7 @@ def select(sets: Scopes, which: Ints) -> Scopes:
 
 def gather(pool: Ints, start: Ints, size: Ints) -> Scopes:
     """The sets ``pool[start[i]:start[i] + size[i]]``."""
-    ptr = pointers(size)
-    return Scopes(ptr, pool[np.repeat(start - ptr[:-1], size) + np.arange(ptr[-1])])
+    return Scopes(pointers(size), pool[spans(start, size)])
 
 
 def holders(sets: Scopes, n: int) -> Scopes:

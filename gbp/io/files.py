@@ -67,7 +67,6 @@ def read_bytes(path: FilePath) -> bytes:
         raise InputError(f"expected the path of a file, got {type(path).__name__}")
     try:
         with open(path, "rb") as file:
-            require_file_size(os.fstat(file.fileno()).st_size, path)
             data = _read_within_limit(file, path)
     except InputError:
         raise
@@ -88,11 +87,13 @@ def read_bytes(path: FilePath) -> bytes:
 
 
 def _read_within_limit(file: IO[bytes], path: FilePath) -> bytes:
-    content = BytesIO()
+    """All of a file. It may be longer than its stated size: that of a pipe is 0."""
+    require_file_size(size := os.fstat(file.fileno()).st_size, path)
+    chunks = [file.read(size)]
     while chunk := file.read(_CHUNK_BYTES):
-        require_file_size(content.tell() + len(chunk), path)
-        content.write(chunk)
-    return content.getvalue()
+        require_file_size(size := size + len(chunk), path)
+        chunks.append(chunk)
+    return b"".join(chunks)
 
 
 def require_file_size(n_bytes: int, source: FilePath) -> None:

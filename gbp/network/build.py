@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gbp import limits
-from gbp.arrays import Floats, Ints, group, pointers
+from gbp.arrays import Floats, Ints, group, hashes_of, objects, pointers
 from gbp.errors import InputError, TooLargeError, listing, warn
 from gbp.network.core import Network
 from gbp.network.height import longest_path
@@ -71,17 +71,13 @@ def build_network(
     weights = _completed_gammas(_without_negative_gammas(graph), rescale_gamma)
     order = order[_stem_size(graph, order) :]
     lengths = _nonnegative_lengths(graph, order, clip_negative_lengths)
-
-    rank = np.full(len(labels), -1)
-    rank[order] = np.arange(len(order))
-    edges = np.flatnonzero(rank[graph.parent] >= 0)
-    edges = edges[np.argsort(rank[graph.child[edges]], kind="stable")]
+    graph = _in_order(replace(graph, length=lengths, gamma=weights), order)
     return Network(
-        tuple(np.array(labels, dtype=object)[order].tolist()),
-        pointers(np.bincount(rank[graph.child[edges]], minlength=len(order))),
-        rank[graph.parent[edges]],
-        lengths[edges] + 0.0,  # turns -0.0 into 0.0
-        weights[edges],
+        tuple(graph.labels),
+        pointers(graph.count(graph.child)),
+        graph.parent.copy(),
+        graph.length + 0.0,  # turns -0.0 into 0.0
+        graph.gamma,
         source,
     )
 
@@ -182,6 +178,25 @@ def _topological_order(graph: _Graph) -> Ints:
     return np.array(order)
 
 
+def _in_order(graph: _Graph, order: Ints) -> _Graph:
+    """The nodes of `order`, numbered by their places in it, and their edges sorted by child."""
+    is_sorted = (order[:-1] < order[1:]).all() and (graph.child[:-1] <= graph.child[1:]).all()
+    if is_sorted and len(order) == len(graph.labels):
+        return graph
+    rank = np.full(len(graph.labels), -1)
+    rank[order] = np.arange(len(order))
+    edges = np.flatnonzero(rank[graph.parent] >= 0)
+    edges = edges[np.argsort(rank[graph.child[edges]], kind="stable")]
+    return replace(
+        graph,
+        labels=objects(graph.labels)[order].tolist(),
+        parent=rank[graph.parent[edges]],
+        child=rank[graph.child[edges]],
+        length=graph.length[edges],
+        gamma=graph.gamma[edges],
+    )
+
+
 def _cycle_error(graph: _Graph, waiting: Ints) -> InputError:
     """Every node still `waiting` has such a parent, so climbing through them closes a cycle."""
     stuck = waiting[graph.parent] > 0
@@ -202,11 +217,11 @@ def _cycle_error(graph: _Graph, waiting: Ints) -> InputError:
 
 def _check_tips(graph: _Graph) -> None:
     tips = np.flatnonzero(graph.count(graph.parent) == 0)
-    taxa = np.array(graph.labels, dtype=object)[tips].tolist()
+    taxa = objects(graph.labels)[tips].tolist()
     if "" in taxa:
         edge = graph.edge_into(tips[taxa.index("")])
         raise graph.error(f"a tip below {graph.name(graph.parent[edge])} has no name", edge)
-    hashes = np.sort(np.fromiter(map(hash, taxa), np.int64))  # far quicker than a large set
+    hashes = np.sort(hashes_of(taxa))  # far quicker than a large set
     if (hashes[1:] == hashes[:-1]).any() and len(set(taxa)) < len(taxa):
         repeated = [name for name, count in Counter(taxa).items() if count > 1]
         second = taxa.index(repeated[0], taxa.index(repeated[0]) + 1)
@@ -252,6 +267,9 @@ def _completed_gammas(graph: _Graph, rescale: bool) -> Floats:
     """The gammas with each lone absent one filled in, and each node's summing to one."""
     child = graph.child
     absent = np.isnan(graph.gamma)
+    alone = graph.count(child)[child] == 1
+    if absent.all():  # as on a tree
+        return np.where(alone, 1.0, np.nan)
     n_absent = graph.count(child[absent])[child]
     total = graph.count(child, np.where(absent, 0.0, graph.gamma))[child]
     excess = np.where(n_absent > 0, np.maximum(total - 1, 0), np.abs(total - 1))
@@ -261,7 +279,6 @@ def _completed_gammas(graph: _Graph, rescale: bool) -> Floats:
         e = int(wrong.argmax())
         raise _gamma_error(graph, e, total[e], np.unique(child[wrong]), can_rescale[e])
     gamma = np.where(absent & (n_absent == 1), np.maximum(1 - total, 0), graph.gamma)
-    alone = graph.count(child)[child] == 1
     return np.divide(gamma, total, out=gamma, where=(excess > _FLOAT_ROUNDING) | (alone & ~absent))
 
 

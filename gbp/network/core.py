@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gbp.arrays import Floats, Ints, group, owners
+from gbp.arrays import Floats, Ints, group, objects, owners
 from gbp.errors import InputError, listing
 
 
@@ -76,7 +76,7 @@ class Network:
     @cached_property
     def taxa(self) -> tuple[str, ...]:
         """The names of the tips, in order."""
-        return tuple(map(self.labels.__getitem__, self.tips.tolist()))
+        return tuple(objects(self.labels)[self.tips].tolist())
 
     @cached_property
     def tip_of(self) -> dict[str, int]:

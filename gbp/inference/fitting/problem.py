@@ -15,6 +15,7 @@ from gbp.inference.frame import Frame
 from gbp.network import Network
 
 _NOISY_BITS = 25
+_CHECKSUMS = zlib.crc32, zlib.adler32
 
 
 class Options(NamedTuple):
@@ -87,7 +88,7 @@ class Problem(NamedTuple):
 def _taxon_keys(network: Network) -> Ints:
     """(nodes,) two checksums of each tip's name, which sort far faster than the names."""
     names = [taxon.encode("utf-8", "replace") for taxon in network.taxa]
-    crc, adler = (np.fromiter(map(f, names), np.int64) for f in (zlib.crc32, zlib.adler32))
+    crc, adler = (np.fromiter(map(f, names), np.int64, len(names)) for f in _CHECKSUMS)
     keys = np.zeros(network.n_nodes, dtype=np.int64)
     keys[network.tips] = crc << 32 | adler
     return keys

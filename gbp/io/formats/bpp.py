@@ -9,6 +9,7 @@ from gbp.arrays import Bools, Floats
 from gbp.errors import warn
 from gbp.io.files import placed
 from gbp.io.formats.syntax import QUOTE_MARK, SUPPORT, Tree
+from gbp.io.words import holds
 
 NAME = "BPP"
 
@@ -24,7 +25,7 @@ def recognises(tree: Tree) -> bool:
     """Whether a tree has no ``#H1`` tags, and has BPP's population sizes, attributes or hybrids."""
     if tree.may_hold("#"):
         labels = "\n".join(tree.labels)
-        if _THETA.search(labels) or "#" in "".join(tree.fields[0][1]):
+        if _THETA.search(labels) or holds(tree.fields[0][1], "#"):
             return "#H" not in labels
         if "#" in labels:
             return False

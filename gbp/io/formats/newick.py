@@ -5,12 +5,13 @@ from itertools import compress
 
 import numpy as np
 
-from gbp.arrays import Bools, Floats, Ints
+from gbp.arrays import Bools, Floats, Ints, objects
 from gbp.errors import listing, warn
 from gbp.io.files import Document, placed
 from gbp.io.formats import beast, bpp, paml, simmap, tags
 from gbp.io.formats.edges import EXTENDED_NEWICK, NEWICK, EdgeList, reading_as
 from gbp.io.formats.syntax import SUPPORT, Tree, parse_tree
+from gbp.io.words import holds
 
 NameTips = Callable[[list[str]], list[str]]
 """Gives the taxa for which the labels of a tree's tips stand."""
@@ -65,10 +66,10 @@ def _edge_list(
     written = np.arange(len(labels))
     kept = node == written
     if hybrids:
-        labels = np.array(labels, dtype=object)[kept].tolist()
+        labels = objects(labels)[kept].tolist()
         is_tip = is_tip[kept]
     if name_tips:
-        named = np.array(labels, dtype=object)
+        named = objects(labels)
         named[is_tip] = name_tips(named[is_tip].tolist())
         labels = named.tolist()
     _warn_of_shared_names(labels, is_tip, tree.file.source)
@@ -119,6 +120,6 @@ def _check_decimal_commas(tree: Tree, length: Floats) -> None:
         len(bare) > 1
         and all(tree.labels[v].isdigit() for v in bare)
         and tree.is_leaf[nodes].any()
-        and "." not in "".join(texts)
+        and not holds(texts, ".")
     ):
         raise tree.error("lengths seem to have decimal commas, and Newick needs points", bare[0])

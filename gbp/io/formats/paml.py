@@ -22,7 +22,7 @@ def without_marks(tree: Tree) -> Tree | None:
             labels[v] = labels[v].replace(QUOTE_MARK, text)
     on_labels = _strip_marks(labels)
     nodes, texts = tree.fields[0]
-    lengths = texts.copy()
+    lengths = list(texts)
     on_lengths = {int(nodes[i]): mark for i, mark in _strip_marks(lengths).items()}
     marks = on_labels | on_lengths
     if not marks or "#" in "".join(labels) or "#" in "".join(lengths):

@@ -1,11 +1,11 @@
 """The syntax of Newick: parentheses, labels, fields, quotes and comments.
 
 The text is cut at every delimiter, and the tree follows from the sequence of delimiters by array
-operations. So there is no recursion, no Python per node and nothing to compile.
+operations. So there is no recursion, and no Python per node.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -14,9 +14,11 @@ import numpy as np
 from gbp import limits
 from gbp.arrays import Bools, Floats, Ints
 from gbp.errors import InputError
+from gbp.io.decimals import read_decimals
 from gbp.io.files import Document
 from gbp.io.formats.edges import to_number
 from gbp.io.output import excerpt
+from gbp.io.words import Words, holds
 from gbp.network.build import require_size
 
 # A quote opens only at the start of a word, so O'Brien needs none. Comments nest three deep.
@@ -58,7 +60,7 @@ class Tree:
     parent: Ints
     is_leaf: Bools
     labels: list[str]
-    fields: list[tuple[Ints, list[str]]]
+    fields: list[tuple[Ints, Sequence[str]]]
     quoted: dict[int, str]
     comments: dict[int, str]
     place: Callable[[int], str]
@@ -82,8 +84,7 @@ class Tree:
         nodes, texts = self.fields[field]
         values = np.full(len(self.parent), np.nan)
         try:
-            convert = to_number if "" in texts or "_" in "".join(texts) else float
-            values[nodes] = np.fromiter(map(convert, texts), float, len(texts))
+            values[nodes] = read_decimals(texts, _to_numbers)
         except ValueError:
             for v, text in zip(nodes.tolist(), texts, strict=True):
                 values[v] = self.number(text, what, v)
@@ -98,6 +99,11 @@ class Tree:
             raise self.error(
                 f"the {what} above {name} is {found}, expected a number", node
             ) from None
+
+
+def _to_numbers(texts: Sequence[str]) -> Floats:
+    convert = to_number if "" in texts or holds(texts, "_") else float
+    return np.fromiter(map(convert, texts), float, len(texts))
 
 
 def statement_end(text: str, start: int) -> int:
@@ -124,23 +130,30 @@ def parse_tree(file: Document, start: int, end: int) -> Tree:
 
     marks, words, asides = _cut(file, start, end)
     _check_grammar(marks, words, lambda message, word: file.error(message, place(word)))
-    node, parent = _nodes(marks)
+    at_colon = marks == _COLON
+    node, parent = _nodes(marks[~at_colon])
 
     # A label follows ')', or else '(' or ',' where no '(' comes next. Fields follow their label.
-    is_colon = marks == _COLON
-    at_label = np.flatnonzero(~is_colon & (np.append(marks[1:], _COMMA) != _OPEN))
-    label_word = np.empty(len(parent), dtype=np.int64)
-    label_word[node[at_label]] = at_label
-    at_field = np.flatnonzero(is_colon)
-    field = at_field - label_word[node[at_field]]
-    if (field > 3).any():
+    is_label = ~at_colon & np.append(marks[1:] != _OPEN, True)
+    at_label = np.flatnonzero(is_label)
+    labelled = node[is_label[~at_colon]]
+    label_word = np.empty_like(at_label)
+    label_word[labelled] = at_label
+    fields = []
+    at_colon = np.append(at_colon, False)
+    nodes, at = labelled, at_label
+    for _ in range(4):
+        has_more = at_colon[1:][at]
+        nodes, at = nodes[has_more], at[has_more] + 1
+        fields.append((nodes, words[at]))
+    if len(at):
         message = "too many colons, expected name:length:support:gamma; is a comma missing?"
-        raise file.error(message, place(at_field[(field > 3).argmax()]))
+        raise file.error(message, place(at[0]))
 
     quoted: dict[int, str] = {}
     comments: dict[int, list[str]] = {}
-    for word, aside in asides:
-        v = int(node[word])
+    owners = node[np.cumsum(~at_colon)[[word for word, _ in asides]] - 1].tolist() if asides else []
+    for v, (word, aside) in zip(owners, asides, strict=True):
         if aside[0] == "[":
             comments.setdefault(v, []).append(aside)
         elif v in quoted:
@@ -152,15 +165,15 @@ def parse_tree(file: Document, start: int, end: int) -> Tree:
         (start, end),
         parent,
         marks[label_word] != _CLOSE,
-        list(map(str.strip, words[label_word].tolist())),
-        [(node[at], words[at].tolist()) for at in (at_field[field == k] for k in (1, 2, 3))],
+        list(map(str.strip, words[label_word])),
+        fields[:3],
         quoted,
         {v: "".join(texts) for v, texts in comments.items()},
         lambda v: place(label_word[v]),
     )
 
 
-def _cut(file: Document, start: int, end: int) -> tuple[np.ndarray, np.ndarray, list]:
+def _cut(file: Document, start: int, end: int) -> tuple[np.ndarray, Words, list]:
     """Cut the text at its delimiters, setting quotes and comments aside.
 
     Returns the delimiters, led by an imaginary comma that starts the root; the word after each;
@@ -182,8 +195,7 @@ def _cut(file: Document, start: int, end: int) -> tuple[np.ndarray, np.ndarray, 
     word_of_aside = np.flatnonzero(is_aside) - np.arange(1, len(asides) + 1)
 
     pieces[1::2] = ["" if aside[0] == "[" else QUOTE_MARK for aside in asides]
-    text = "".join(pieces).replace("(", ",").replace(")", ",").replace(":", ",")
-    words = np.array(text.split(","), dtype=object)
+    words = Words.cut("".join(pieces), ",():")
     return marks[~is_aside], words, list(zip(word_of_aside.tolist(), asides, strict=True))
 
 
@@ -194,7 +206,7 @@ def _is_closed(aside: str) -> bool:
 
 
 def _check_grammar(
-    marks: np.ndarray, words: np.ndarray, error: Callable[[str, int], InputError]
+    marks: np.ndarray, words: Words, error: Callable[[str, int], InputError]
 ) -> None:
     depth = np.cumsum((marks == _OPEN).view(np.int8) - (marks == _CLOSE), dtype=np.int32)
     outside = (depth < 0) | ((depth == 0) & (marks == _COMMA))
@@ -203,7 +215,8 @@ def _check_grammar(
         raise error(f"unbalanced parentheses: this '{chr(marks[word])}' has no '(' before it", word)
     before = np.flatnonzero(marks[1:] == _OPEN)
     misplaced = (marks[before] == _CLOSE) | (marks[before] == _COLON)
-    if misplaced.any() or "".join(words[before].tolist()).strip():
+    written = before[words.start[before] < words.stop[before]]
+    if misplaced.any() or "".join(words[written]).strip():
         word = int(before[np.argmax(misplaced | [bool(text.strip()) for text in words[before]])])
         raise error(
             "unexpected '(': a comma or semicolon is missing, or a name needs 'quotes'", word + 1
@@ -217,17 +230,15 @@ def _check_grammar(
 
 
 def _nodes(marks: np.ndarray) -> tuple[Ints, Ints]:
-    """The node that each word belongs to, and each node's parent."""
-    is_structure = marks != _COLON
-    marks = marks[is_structure]
+    """Of the marks other than colons: the node of the word after each, and each node's parent."""
     opens = marks == _OPEN
     closes = marks == _CLOSE
-    started = np.cumsum(~closes) - 1  # every '(' and ',' starts a node
+    started = np.cumsum(~closes, dtype=np.int32) - 1  # every '(' and ',' starts a node
     # Sorted by depth, each '(' is followed by its own commas and its ')'.
-    depth = np.cumsum(opens.view(np.int8) - closes) + closes
+    depth = np.cumsum(opens.view(np.int8) - closes, dtype=np.int32) + closes
     by_depth = np.argsort(depth.astype(np.min_scalar_type(depth.max())), kind="stable")
-    opener = np.maximum.accumulate(np.where(opens[by_depth], np.arange(len(marks)), 0))
+    openers = np.flatnonzero(opens[by_depth])
+    owners = np.append(np.int32(-1), started[by_depth[openers]] - 1)
     enclosing = np.empty_like(started)
-    enclosing[by_depth] = started[by_depth[opener]] - 1
-    node = np.where(closes, enclosing, started)
-    return node[np.cumsum(is_structure) - 1], enclosing[~closes]
+    enclosing[by_depth] = np.repeat(owners, np.diff(openers, prepend=0, append=len(marks)))
+    return np.where(closes, enclosing, started), enclosing[~closes].astype(np.int64)

@@ -11,6 +11,7 @@ from gbp.errors import InputError
 from gbp.io.files import placed
 from gbp.io.output import unguarded
 from gbp.io.tables.missing import NO_CODES, MissingCodes
+from gbp.io.words import holds
 
 Column = Sequence[str] | Floats
 
@@ -85,8 +86,8 @@ class Table:
         cells = self.columns[column][:most]
         if isinstance(cells, np.ndarray):
             return [as_text(cell) for cell in cells.tolist()]
-        guarded = self.lines is not None and "'" in "".join(cells)
-        return [unguarded(cell) for cell in cells] if guarded else cells
+        guarded = self.lines is not None and holds(cells, "'")
+        return list(map(unguarded, cells) if guarded else cells)
 
     def joined_names(self, columns: Sequence[int], most: int | None = None) -> Sequence[str]:
         """The names whose parts, such as genus and species, are in these columns."""

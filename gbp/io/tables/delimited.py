@@ -1,13 +1,13 @@
 """Text tables: fields separated by tabs, semicolons, bars, commas or spaces."""
 
 import csv
-import gc
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from io import StringIO
-from itertools import compress
+
+import numpy as np
 
 from gbp import limits
 from gbp.errors import warn
@@ -15,7 +15,9 @@ from gbp.io.files import Document, placed
 from gbp.io.tables.cells import Table
 from gbp.io.tables.layout import SAMPLE_ROWS, arrange, is_data
 from gbp.io.tables.missing import NO_CODES, MissingCodes
+from gbp.io.tables.plain import has_content, plain_rows
 from gbp.io.tables.quotes import Quotes
+from gbp.io.tables.rows import Rows
 
 _SEPARATORS = "\t;|, "  # a tie goes to the one that is less likely to be part of a cell
 _DECLARED = re.compile(r'"?sep=([^"\r\n])"?\r?\n', re.I)  # Excel's first line
@@ -25,22 +27,9 @@ _SAMPLE_CHARS = 2**17
 _FIRST_LINES = re.compile(r"(?:.*+\n?){10}")
 _MOST_SAMPLE_CHARS = 2**23
 
-Rows = list[list[str]]
+Records = list[list[str]]
 
 
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """Pause the cycle collector, which would walk a million rows many times and free none."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
-@_without_collecting()
 def read(file: Document, missing: MissingCodes = NO_CODES) -> Table:
     """The table in a text file."""
     text = file.text
@@ -52,20 +41,19 @@ def read(file: Document, missing: MissingCodes = NO_CODES) -> Table:
         separator = max(_SEPARATORS, key=lambda s: _score(sample, s, missing))
     size = _BYTES_PER_CELL * (text.count(separator) + 3 * text.count("\n"))
     limits.require_memory(size, f"reading {file.source}", "remove unused rows and columns")
+    rows = plain_rows(text, separator) or _parsed_rows(file, text, separator)
+    table = arrange(rows, file.source, separator, missing)
+    return replace(table, likely_decimal="," if separator == ";" else None)
+
+
+def _parsed_rows(file: Document, text: str, separator: str) -> Rows:
     rows, lines, fault = _split(text, separator)
     if fault:
         line = lines[-1] + 1 if lines else 1
         raise file.error(f"a quote is misplaced or never closed ({fault})", f"line {line}")
     if len(rows) < lines[-1]:
         _warn_of_quoted_rows(file, rows, lines, separator)
-    kept = list(map(bool, map(str.strip, map("".join, rows))))
-    if "#" in text:  # a comment is a line of one field
-        kept = [k and (len(row) > 1 or row[0][0] != "#") for k, row in zip(kept, rows, strict=True)]
-    if not all(kept):
-        rows = list(compress(rows, kept))
-        lines = list(compress(lines, kept))
-    table = arrange(rows, lines, file.source, separator, missing)
-    return replace(table, likely_decimal="," if separator == ";" else None)
+    return Rows.of(rows, lines)[np.fromiter(map(has_content, rows), bool, len(rows))]
 
 
 def _sample(text: str) -> str:
@@ -74,7 +62,7 @@ def _sample(text: str) -> str:
     return text[: max(_SAMPLE_CHARS, lines.end() if lines else 0)]
 
 
-def _split(text: str, separator: str) -> tuple[Rows, list[int], str]:
+def _split(text: str, separator: str) -> tuple[Records, list[int], str]:
     """The rows, the line on which each ends, and the fault that stopped the reading, if any."""
     if separator == " ":
         rows = list(map(_words, StringIO(text, newline="")))
@@ -87,7 +75,7 @@ def _split(text: str, separator: str) -> tuple[Rows, list[int], str]:
     return rows, lines, fault
 
 
-def _parse(text: str, separator: str) -> tuple[Rows, list[int], str]:
+def _parse(text: str, separator: str) -> tuple[Records, list[int], str]:
     if '" ' in text:  # the csv module allows no space after a closing quote
         padding = rf'("(?:[^"]|"")*+")(?: +(?={re.escape(separator)}|\r|$))?'
         text = re.sub(padding, r"\1", text, flags=re.M)
@@ -115,7 +103,7 @@ def _fields_of_up_to(length: int) -> Iterator[None]:
         csv.field_size_limit(usual)
 
 
-def _warn_of_quoted_rows(file: Document, rows: Rows, lines: list[int], separator: str) -> None:
+def _warn_of_quoted_rows(file: Document, rows: Records, lines: list[int], separator: str) -> None:
     """Two stray quotes make one valid cell of all that lies between them."""
     for row, previous, last in zip(rows, [0, *lines], lines, strict=False):
         if last > previous + 1:

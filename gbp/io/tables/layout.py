@@ -3,8 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import zip_longest
-from operator import itemgetter
 
 import numpy as np
 
@@ -21,6 +19,7 @@ from gbp.io.tables.cells import (
     looks_like_number,
 )
 from gbp.io.tables.missing import MissingCodes
+from gbp.io.tables.rows import Rows
 from gbp.io.tables.units import is_units
 
 SAMPLE_ROWS = 200
@@ -34,48 +33,47 @@ def is_data(row: Sequence[str]) -> bool:
     return len(row) > 1 and any(c.strip() in ("NA", "?") or looks_like_number(c) for c in row)
 
 
-def arrange(
-    rows: list[list[str]], lines: list[int], source: str, separator: str, missing: MissingCodes
-) -> Table:
-    """Make a table of rows, none of them blank, and the numbers of their lines."""
+def arrange(rows: Rows, source: str, separator: str, missing: MissingCodes) -> Table:
+    """Make a table of rows, none of them blank."""
     if not rows:
         raise InputError(f"{source}: the table is empty")
-    sample = [_as_evidence(row, missing) for row in rows[:SAMPLE_ROWS]]
+    written = list(rows[:SAMPLE_ROWS])
+    sample = [_as_evidence(row, missing) for row in written]
     top = _header_row(sample, separator)
-    header = [c if isinstance(c, StoredNumber) else unguarded(c).strip() for c in rows[top]]
+    header = [c if isinstance(c, StoredNumber) else unguarded(c).strip() for c in written[top]]
     body = rows[top + 1 :]
-    lines = lines[top:]
     if len(sample) > top + 1 and is_units(sample[top + 1], sample[top + 2 :]):
-        shown = excerpt(" ".join(" ".join(body.pop(0)).split()))
-        warn(placed(f"skipped {shown} as a row of units", source, f"line {lines.pop(1)}"))
+        shown = excerpt(" ".join(" ".join(written[top + 1]).split()))
+        warn(placed(f"skipped {shown} as a row of units", source, f"line {body.lines[0]}"))
+        body = body[1:]
 
     def error(message: str, row: int) -> InputError:
-        return InputError(placed(message, source, f"line {lines[row + 1]}"))
+        return InputError(placed(message, source, f"line {body.lines[row]}"))
 
     if _lacks_a_heading(header, body):
-        if separator == "," and _has_split_decimals(body):
+        if separator == "," and _has_split_decimals(body[:SAMPLE_ROWS]):
             raise error(
                 "the rows have one more field than the header; if numbers have decimal commas, "
                 "separate the fields with semicolons, and otherwise name every column",
                 0,
             )
-        if _has_row_names(header, body[:SAMPLE_ROWS], source):
+        if _has_row_names(header, list(body[:SAMPLE_ROWS]), source):
             header.insert(0, "")
         else:
             warn(placed("the last column has no heading, so it is not read", source))
-            body = [row[:-1] for row in body]
-    elif separator == " ":
-        _join_names(header, body)
-    widths = np.fromiter(map(len, body), np.int64, len(body))
+            body = body.without_last_cells()
+    elif separator == " " and (body.widths > len(header)).any():
+        body = Rows.of(_with_names_joined(header, list(body)), body.lines)
+    widths = body.widths
     width = len(header)
-    for row in np.flatnonzero(widths > width).tolist():
-        if "".join(body[row][width:]).strip():
+    long = np.flatnonzero(widths > width)
+    for row, cells in zip(long.tolist(), body[long], strict=True):
+        if "".join(cells[width:]).strip():
             raise error(
                 f"{widths[row]} fields, but the header has {width}; a name or number that holds "
                 "the separator (a decimal comma, say) needs quotes",
                 row,
             )
-        del body[row][width:]
     named = max((j + 1 for j, heading in enumerate(header) if heading), default=0)
     if len(short := np.flatnonzero(widths < named)):
         message = f"{widths[short[0]]} of the header's {named} fields"
@@ -84,13 +82,11 @@ def arrange(
         warn(f"{error(f'only {message}', int(short[0]))}; the rest were taken as missing")
 
     limits.require_memory(16 * width * len(body), f"the table {source}", "remove unused columns")
-    if (widths >= width).all():
-        columns = [list(map(itemgetter(j), body)) for j in range(width)]
-    else:
-        columns = [list(column[1:]) for column in zip_longest(header, *body, fillvalue="")]
+    columns = [body.column(j) for j in range(width)]
     used = [j for j in range(width) if header[j] or any(map(str.strip, columns[j]))]
     header = [header[j] for j in used]
-    return Table(header, [columns[j] for j in used], source, np.array(lines), missing=missing)
+    lines = np.append(rows.lines[top], body.lines)
+    return Table(header, [columns[j] for j in used], source, lines, missing=missing)
 
 
 def _as_evidence(row: list[str], missing: MissingCodes) -> list[str]:
@@ -104,7 +100,7 @@ def _extent(row: Sequence[str]) -> int:
 
 
 def _filled(row: Sequence[str]) -> int:
-    return sum(bool(cell.strip()) for cell in row)
+    return sum(map(bool, map(str.strip, row)))
 
 
 def _header_row(rows: list[list[str]], separator: str) -> int:
@@ -143,14 +139,11 @@ def _header_row(rows: list[list[str]], separator: str) -> int:
     return max(within, key=rank) if within else first
 
 
-def _lacks_a_heading(header: list[str], body: list[list[str]]) -> bool:
+def _lacks_a_heading(header: list[str], body: Rows) -> bool:
     """Whether every row has one field more than the header."""
-    longer = len(header) + 1
-    return (
-        bool(body)
-        and all(len(row) == longer for row in body)
-        and 2 * sum(bool(row[-1].strip()) for row in body) >= len(body)
-    )
+    if not body or (body.widths != len(header) + 1).any():
+        return False
+    return 2 * _filled(body.column(len(header))) >= len(body)
 
 
 def _has_row_names(header: list[str], rows: list[list[str]], source: str) -> bool:
@@ -180,7 +173,7 @@ def _has_row_names(header: list[str], rows: list[list[str]], source: str) -> boo
     return not are_names
 
 
-def _join_names(header: list[str], body: list[list[str]]) -> None:
+def _with_names_joined(header: list[str], body: list[list[str]]) -> list[list[str]]:
     """Between spaces, make one field of the words of a name, in each row that is too long."""
     j = next((j for j, heading in enumerate(header) if is_taxon_heading(heading)), 0)
     for row in body:
@@ -188,8 +181,9 @@ def _join_names(header: list[str], body: list[list[str]]) -> None:
             name = slice(j, j + 1 + len(row) - len(header))
             if not any(looks_like_number(word) or is_missing(word) for word in row[name]):
                 row[name] = [" ".join(row[name])]
+    return body
 
 
-def _has_split_decimals(rows: list[list[str]]) -> bool:
+def _has_split_decimals(rows: Rows) -> bool:
     """Whether, as in ``frog,1,5``, every row has what may be a number cut at its decimal comma."""
-    return all(_SPLIT_DECIMAL.search(",".join(row)) for row in rows[:SAMPLE_ROWS])
+    return all(_SPLIT_DECIMAL.search(",".join(row)) for row in rows)

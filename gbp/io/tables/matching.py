@@ -108,7 +108,12 @@ def match_traits(
         kept = answer(data.to_traits(network), request)
         return replace(data, values=kept.values, names=tuple(kept.names), factors=kept.factors)
     finder = TipFinder(network)
-    traits = _traits_for(finder, data, request)
+    return match_rows(finder, _traits_for(finder, data, request), drop_unmatched)
+
+
+def match_rows(finder: TipFinder, traits: Traits, drop_unmatched: bool) -> TipData:
+    """`match_traits` for traits whose columns are settled."""
+    network = finder.network
     node = finder.find(traits.taxa)
     for row in np.flatnonzero(node == SEVERAL_TIPS)[:1].tolist():
         rivals = finder.rivals(traits.taxa[row])

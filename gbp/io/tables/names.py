@@ -9,7 +9,8 @@ from itertools import repeat
 
 import numpy as np
 
-from gbp.arrays import Ints
+from gbp.arrays import Ints, hashes_of, objects
+from gbp.io import words
 from gbp.io.files import WINDOWS_1252
 from gbp.network import Network
 
@@ -35,11 +36,38 @@ def _spaced(name: str) -> str:
     return _SPACES.sub(" ", unicodedata.normalize("NFC", name)).strip()
 
 
+class _HashIndex:
+    """The tips, sorted by the hashes of their names. For many, that is far quicker than a dict.
+
+    Attributes:
+        is_sound: whether no two names have the same hash.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self._tips = network.tips
+        self._taxa = objects(network.taxa)
+        hashes = hashes_of(network.taxa)
+        self._order = np.argsort(hashes)
+        self._hashes = hashes[self._order]
+        self.is_sound = bool(np.diff(self._hashes).all())
+
+    def find(self, names: Sequence[str]) -> Ints:
+        hashes = hashes_of(names)
+        order = np.argsort(hashes)  # searches in order stay in the cache
+        likely = np.empty_like(order)
+        likely[order] = self._order[np.searchsorted(self._hashes[:-1], hashes[order])]
+        return np.where(self._taxa[likely] == objects(names), self._tips[likely], NO_TIP)
+
+
 class TipFinder:
     """Looks names up among a network's tips: exactly, and then loosely if that is unambiguous."""
 
     def __init__(self, network: Network) -> None:
         self.network = network
+
+    @cached_property
+    def _index(self) -> _HashIndex:
+        return _HashIndex(self.network)
 
     @cached_property
     def _loose(self) -> dict[str, int]:
@@ -60,6 +88,8 @@ class TipFinder:
 
     def exactly(self, names: Sequence[str]) -> Ints:
         """Each name's tip, or `NO_TIP`."""
+        if len(self.network.tips) >= words.MANY and self._index.is_sound:
+            return self._index.find(names)
         tips = map(self.network.tip_of.get, names, repeat(NO_TIP))
         return np.fromiter(tips, np.int64, len(names))
 

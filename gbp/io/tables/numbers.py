@@ -3,14 +3,17 @@
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from gbp.arrays import Floats
 from gbp.errors import InputError
+from gbp.io.decimals import read_decimals
 from gbp.io.output import excerpt
 from gbp.io.tables.cells import StoredNumber, Table, Uncomputed, is_missing
+from gbp.io.words import holds
 
 _SPACING = "'\u2019 \xa0\u202f"  # these only ever group digits
 
@@ -61,12 +64,13 @@ def to_numbers(
     If they `are_traits`, an error names the options for trait tables.
     """
     decimal = table.decimal or _decimal_mark(table, columns)
+    read = partial(read_decimals, others=partial(_convert, decimal=decimal), mark=decimal)
     values = np.empty((len(taxa), len(columns)))
     for j, column in enumerate(columns):
         cells = table.columns[column]
         if table.is_workbook and decimal == ",":
             cells = [c.replace(".", ",") if isinstance(c, StoredNumber) else c for c in cells]
-        values[:, j] = cells if isinstance(cells, np.ndarray) else _convert(cells, decimal)
+        values[:, j] = cells if isinstance(cells, np.ndarray) else read(cells)
         if len(bad := np.flatnonzero(np.isinf(values[:, j]))):
             row = int(bad[0])
             found = f"{table.heading(column)} of {taxa[row]} is {excerpt(str(cells[row]))}"
@@ -85,8 +89,7 @@ def to_numbers(
 
 def _convert(cells: Sequence[str], decimal: str) -> Floats:
     """The cells as numbers, with infinity for any that is neither a number nor missing."""
-    joined = "".join(cells)
-    plain = "_" not in joined and ("." not in joined or decimal == ".")
+    plain = not holds(cells, "_") and (decimal == "." or not holds(cells, "."))
     if plain and decimal == ".":
         with suppress(ValueError):
             return np.fromiter(map(float, cells), float, len(cells))
@@ -118,7 +121,7 @@ def _marks_of(cell: str) -> list[str]:
 def _decimal_mark(table: Table, columns: Sequence[int]) -> str:
     """The mark that the cells prove: ``0,6`` proves a comma, and ``1,234`` proves nothing."""
     texts = {j: cells for j in columns if not isinstance(cells := table.columns[j], np.ndarray)}
-    if not any("," in "".join(cells) for cells in texts.values()):
+    if not any(holds(cells, ",") for cells in texts.values()):
         return "."
     point = _first(texts, ".", ["."])
     comma = _first(texts, ",", [","])
@@ -169,7 +172,7 @@ def _two_marks(table: Table, point: Example, comma: Example) -> InputError:
 def _first(texts: Mapping[int, Sequence[str]], char: str, marks: list[str]) -> Example | None:
     """The first cell that has `char` and is a number with just these marks."""
     for column, cells in texts.items():
-        for row, cell in enumerate(cells):
+        for row, cell in enumerate(cells if holds(cells, char) else ()):
             if char in cell and _marks_of(cell) == marks:
                 return Example(column, row, excerpt(cell.strip()))
     return None

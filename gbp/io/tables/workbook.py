@@ -13,8 +13,9 @@ from gbp.io.files import require_file_size
 from gbp.io.tables.cells import StoredNumber, Table, Uncomputed, as_text
 from gbp.io.tables.layout import arrange, is_data
 from gbp.io.tables.missing import MissingCodes
+from gbp.io.tables.rows import Rows
 
-Rows = dict[int, list[str]]
+Sheet = dict[int, list[str]]
 
 _UNCALCULATED = re.compile(
     rb"(?:fullCalcOnLoad|forceFullCalc)=.(?:1|true)|(?:calcOnSave|calcCompleted)=.(?:0|false)"
@@ -42,12 +43,12 @@ def read(data: bytes, source: str, sheet: str | None, missing: MissingCodes) -> 
     width = max(map(len, rows.values()), default=0)
     limits.require_memory(16 * width * len(rows), source, "clear the cells beside the table")
     padded = [row + [""] * (width - len(row)) for row in rows.values()]
-    return replace(arrange(padded, list(rows), source, "", missing), is_workbook=True)
+    return replace(arrange(Rows.of(padded, list(rows)), source, "", missing), is_workbook=True)
 
 
 def _read_sheet(
     data: bytes, source: str, sheet: str | None, awaits_calculation: bool
-) -> tuple[list[str], str, Rows]:
+) -> tuple[list[str], str, Sheet]:
     """The titles of all sheets, and the title and rows of the chosen one."""
     import openpyxl
 
@@ -77,7 +78,7 @@ def _awaits_calculation(archive: zipfile.ZipFile) -> bool:
     return any(_UNCALCULATED.search(archive.read(name)) for name in parts)
 
 
-def _rows(values: Any, formulas: Any, awaits_calculation: bool) -> Rows:
+def _rows(values: Any, formulas: Any, awaits_calculation: bool) -> Sheet:
     """The rows that are not blank.
 
     A program that cannot compute a formula stores no result, or else stores 0 and flags the
@@ -85,7 +86,7 @@ def _rows(values: Any, formulas: Any, awaits_calculation: bool) -> Rows:
     """
     values.reset_dimensions()  # some programs state the wrong ones
     formulas.reset_dimensions()
-    rows: Rows = {}
+    rows: Sheet = {}
     placeholders: list[tuple[int, int, Uncomputed]] = []
     computed_columns = set()
     for line, (cells, typed_cells) in enumerate(zip(values.rows, formulas.rows, strict=True), 1):
