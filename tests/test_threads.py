@@ -102,10 +102,11 @@ def test_tasks_run_side_by_side_and_a_helpers_error_reaches_the_caller(four_cpus
 
 @pytest.mark.parametrize(
     "network",
-    [gbp.random_tree(12_000), gbp.random_network(4000, 1200), gbp.random_arg(500, 600)],
+    [gbp.random_tree(12_000), gbp.random_network(8000, 2400), gbp.random_arg(2000, 2400)],
     ids=["tree", "level 3", "ARG"],
 )
 def test_the_number_of_threads_changes_no_bit(network, four_cpus, monkeypatch):
+    monkeypatch.setattr(threads, "_FEW_OPERATIONS", np.inf)  # LAPACK's own threads do round apart
     traits = gbp.simulate(network, OU)
     counts = []
     run_all = threads.run_all

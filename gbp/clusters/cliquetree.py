@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbp.arrays import Bools, Ints, group, owners, pointers
+from gbp.arrays import Bools, Ints, group, owners, pointers, spans
 from gbp.clusters.scopes import Scopes
 from gbp.jit import lean_kernel
 
 
 class CliqueTree(NamedTuple):
-    """Cliques in postorder. Nodes are given by their position in `order`.
+    """Cliques in postorder, with the child of the widest sepset first.
+
+    Nodes are given by their position in `order`.
 
     Attributes:
         order: the nodes, in the order of their elimination.
@@ -64,17 +66,22 @@ class EliminationTree:
         starting = group(self._first, n)
         scratch = np.full(n, -1), np.arange(n)
         _count_later(scopes.ptr, members, *starting, above, postorder, *scratch, later)
-        self._rank, self._ranked = _postorder(above, later)
+        rank, ranked = _postorder(above, later)
 
         # A node whose clique holds that of the next node shares a clique with it.
-        up = np.where(above < 0, -1, self._rank[above])[self._ranked]
-        sepset = later[self._ranked]
+        up = np.where(above < 0, -1, rank[above])[ranked]
+        sepset = later[ranked]
         shares = (up[:-1] == np.arange(1, n)) & (sepset[:-1] == sepset[1:] + 1)
-        self._last = np.flatnonzero(np.append(~shares, True))
-        self.own = np.diff(self._last, prepend=-1)
-        self._clique = np.repeat(np.arange(len(self.own)), self.own)
-        self.parent = np.where(up[self._last] < 0, -1, self._clique[up[self._last]])
-        self.sizes = self.own + sepset[self._last]
+        last = np.flatnonzero(np.append(~shares, True))
+        own = np.diff(last, prepend=-1)
+        parent = np.where(up[last] < 0, -1, last.searchsorted(up[last]))
+
+        # A clique adopts its first message as it is, so that should be the widest.
+        number, numbered = _postorder(parent, sepset[last], widest_first=True)
+        self.own = own[numbered]
+        self.parent = np.where(parent < 0, -1, number[parent])[numbered]
+        self.sizes = (own + sepset[last])[numbered]
+        self._ranked = ranked[spans((last + 1 - own)[numbered], self.own)]
         self.width = int(self.sizes.max())
         self.total = int(self.sizes.sum())
 
@@ -82,15 +89,17 @@ class EliminationTree:
         """The clique tree, with the order rearranged so that subtrees are contiguous."""
         own = self.own
         parent = self.parent
-        clique = self._clique
+        clique = np.repeat(np.arange(len(own)), own)
         ptr = pointers(self.sizes)
         ranks = np.arange(len(clique))
+        rank = np.empty_like(ranks)
+        rank[self._ranked] = ranks
         cursor = ptr[:-1] + own
         members = np.empty(ptr[-1], dtype=np.int64)
-        members[ranks + (cursor - self._last - 1)[clique]] = ranks
-        home = clique[self._rank]
+        members[ranks + (cursor - np.cumsum(own))[clique]] = ranks
+        home = clique[rank]
         mark = np.full(len(own), -1)
-        _fill_sepsets(self._head, self._links, home, parent, self._rank, mark, cursor, members)
+        _fill_sepsets(self._head, self._links, home, parent, rank, mark, cursor, members)
         order = self._order[self._ranked]
         return CliqueTree(order, Scopes(ptr, members), own, parent, home[self._first])
 
@@ -137,11 +146,14 @@ def cut_top(tree: CliqueTree, scopes: Scopes, top: Bools) -> tuple[CliqueTree, I
     return forest, np.where(severed, parent, -1)
 
 
-def _postorder(above: Ints, later: Ints) -> tuple[Ints, Ints]:
-    """Each node's rank, and the nodes by rank. The child with most `later` neighbours goes last."""
+def _postorder(above: Ints, later: Ints, widest_first: bool = False) -> tuple[Ints, Ints]:
+    """Each node's rank, and the nodes by rank.
+
+    The widest child, which has the most `later` neighbours, goes last, or else first.
+    """
     n = len(above)
     rank, ranked, free = np.empty((3, n), dtype=np.int64)
-    _rank(above, later, np.ones(n, dtype=np.int64), np.full(n, -1), free, rank)
+    _rank(above, later, widest_first, np.ones(n, dtype=np.int64), np.full(n, -1), free, rank)
     ranked[rank] = np.arange(n)
     return rank, ranked
 
@@ -243,13 +255,15 @@ def _fill_sepsets(
 
 
 @lean_kernel
-def _rank(above: Ints, later: Ints, size: Ints, widest: Ints, free: Ints, rank: Ints) -> None:
+def _rank(
+    above: Ints, later: Ints, widest_first: bool, size: Ints, widest: Ints, free: Ints, rank: Ints
+) -> None:
     """Write `rank`, as `_postorder` says. `size` starts at one, and `widest` at -1."""
     for j in range(len(above)):
         i = above[j]
         if i >= 0:
             size[i] += size[j]
-            if widest[i] < 0 or later[j] >= later[widest[i]]:
+            if widest[i] < 0 or (later[j], size[j]) >= (later[widest[i]], size[widest[i]]):
                 widest[i] = j
     top = len(above) - 1
     for j in range(len(above) - 1, -1, -1):
@@ -258,8 +272,8 @@ def _rank(above: Ints, later: Ints, size: Ints, widest: Ints, free: Ints, rank: 
             rank[j] = top
             top -= size[j]
         elif widest[i] == j:
-            rank[j] = rank[i] - 1
+            rank[j] = rank[i] - size[i] + size[j] if widest_first else rank[i] - 1
         else:
             rank[j] = free[i]
             free[i] -= size[j]
-        free[j] = rank[j] - 1 - (size[widest[j]] if widest[j] >= 0 else 0)
+        free[j] = rank[j] - 1 - (size[widest[j]] if widest[j] >= 0 and not widest_first else 0)

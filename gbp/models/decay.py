@@ -11,15 +11,15 @@ import numpy as np
 from gbp import lanes, threads
 from gbp.arrays import Floats, Ints
 from gbp.errors import InputError
-from gbp.jit import lean_kernel
+from gbp.jit import inlined, lean_kernel
 from gbp.lanes import LANES
 from gbp.models import doubling
 from gbp.models.base import Params
 from gbp.models.growth import growth_slope
 from gbp.models.steps import Steps, StepsPullback
 
-# The series of (exp(x) - 1) / x, last term first. For |x| <= 1/2 it leaves out less than 2e-18.
-_EXPREL = np.array([1 / math.factorial(n) for n in range(15, 0, -1)])
+# The series of (exp(x) - 1) / x. For |x| <= 1/2 it leaves out less than 1e-19.
+_EXPREL = np.array([1 / math.factorial(n) for n in range(1, 17)])
 
 
 def scalar_steps(alpha: Floats, sigma: Floats, length: Floats) -> tuple[Steps, StepsPullback]:
@@ -40,6 +40,19 @@ def scalar_steps(alpha: Floats, sigma: Floats, length: Floats) -> tuple[Steps, S
     return Steps(q, drive, V), pullback
 
 
+@inlined
+def _four_terms(x: float, n: int) -> float:
+    return (_EXPREL[n] + _EXPREL[n + 1] * x) + (_EXPREL[n + 2] + _EXPREL[n + 3] * x) * (x * x)
+
+
+@inlined
+def _exprel(x: float) -> float:
+    """The series by Estrin's scheme, whose products need not wait for each other as Horner's do."""
+    x4 = (x * x) * (x * x)
+    high = _four_terms(x, 8) + _four_terms(x, 12) * x4
+    return _four_terms(x, 0) + (_four_terms(x, 4) + high * x4) * x4
+
+
 @lean_kernel
 def _write_scalar(
     a: float, rate: float, length: Floats, q: Floats, drive: Floats, V: Floats
@@ -47,9 +60,7 @@ def _write_scalar(
     """Write q, drive and V. The series vectorises, and is several times quicker than `expm1`."""
     for e in range(len(length)):
         x = -a * length[e]
-        ratio = 0.0
-        for n in range(len(_EXPREL)):
-            ratio = ratio * x + _EXPREL[n]
+        ratio = _exprel(x)
         drive[e, 0, 0] = -x * ratio
         q[e, 0, 0] = 1 - drive[e, 0, 0]
         V[e, 0, 0] = rate * (length[e] * ratio) * (1 + q[e, 0, 0]) / 2

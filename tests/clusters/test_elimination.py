@@ -146,6 +146,23 @@ def test_the_clique_tree_has_the_maximal_cliques_of_any_order(seed):
     assert found <= set(cliques)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_cliques_are_in_postorder_with_the_widest_message_first(seed):
+    scopes, n = families(random_arg(40, 50, seed=seed))
+    tree = clique_tree(scopes, min_fill(scopes, n).order)
+    sepset = tree.cliques.sizes - tree.own
+    descendants = np.zeros(len(sepset), dtype=int)
+    for c in range(len(sepset)):
+        children = np.flatnonzero(tree.parent == c)
+        descendants[c] = (descendants[children] + 1).sum()
+        if len(children):
+            assert sepset[children[0]] == sepset[children].max()
+            assert (children - descendants[children]).tolist() == [
+                c - descendants[c],
+                *(children[:-1] + 1),
+            ]
+
+
 def test_the_economical_order_is_min_fill_where_that_is_quick():
     for network, tries in (random_arg(60, 80), None), (random_network(2000, 600), 1):
         scopes, n = families(network)

@@ -14,10 +14,11 @@ import numpy as np
 
 from gbp import lanes
 from gbp.arrays import Floats, Ints
-from gbp.jit import inlined, lean_kernel, tight_kernel
+from gbp.jit import inlined, lean_kernel, tight_helper, tight_kernel
 from gbp.models.factors import Factors
 from gbp.propagation.exact.cliques import inversion
 from gbp.propagation.exact.cliques.fronts import FrontPlan, Inbox, count_own
+from gbp.propagation.exact.cliques.operations import clear
 from gbp.propagation.exact.memory import require_numbers
 from gbp.propagation.exact.rows import DONE, LOG_ROOT_2PI, Term
 from gbp.threads import blas_threads
@@ -67,13 +68,14 @@ class CholeskyPass:
 
         plan = self._plan
         c = self._columns
-        gram = np.empty((plan.widest + c, plan.widest + c))
+        scratch, gram = np.empty((2, plan.widest, lanes.padded(plan.widest + c)))
+        work = scratch.ravel(), gram, diagonal
         updates: dict[int, Floats] = {}
         for f, front in enumerate(plan.fronts):
             n = front.own.stop - front.own.start
             width = len(front.sepset) + c
             blocks = np.zeros((n, n)), np.zeros((n, width)), np.zeros((width, width))
-            if not _add_rows(plan.inbox, front.inbox, self._messages, c, gram, diagonal, *blocks):
+            if not _add_rows(plan.inbox, front.inbox, self._messages, c, *work, *blocks):
                 return False
             for child, positions in front.children:
                 _extend_add(positions, updates.pop(child), c, *blocks)
@@ -140,12 +142,42 @@ def _extend_add(
             line[len(line) - columns + k] += update[i, m + k]
 
 
+@tight_helper
+def _write_gram(message: Floats, m: int, columns: int, rows: Floats, gram: Floats) -> bool:
+    """Write the upper part of a message's precision, and then its potentials, to `gram`.
+
+    `rows` is scratch. Returns False at a row of no variance.
+    """
+    stride = gram.shape[1]
+    flat = gram.reshape(gram.size)
+    for r in range(m):  # as (a, b) / sqrt(s), with zeros before the pivot
+        at = r * (1 + columns + m)
+        clear(rows, r * stride, m + columns)
+        if message[at] < 0:
+            continue
+        if not message[at] > 0:
+            return False
+        weight = 1 / math.sqrt(message[at])
+        for j in range(r, m):
+            rows[r * stride + j] = weight * message[at + 1 + columns + j]
+        for j in range(columns):
+            rows[r * stride + m + j] = weight * message[at + 1 + j]
+    for i in range(m):
+        for k in range(i - i % lanes.LANES, m + columns, lanes.LANES):
+            total = lanes.full(0.0)
+            for r in range(i + 1):
+                total += rows[r * stride + i] * lanes.load(rows, r * stride + k)
+            lanes.store(flat, i * stride + k, total)
+    return True
+
+
 @lean_kernel
 def _add_rows(
     inbox: Inbox,
     received: Ints,
     messages: Floats,
     columns: int,
+    scratch: Floats,
     gram: Floats,
     diagonal: Floats,
     own: Floats,
@@ -158,26 +190,8 @@ def _add_rows(
         first = inbox.ptr[k]
         m = inbox.ptr[k + 1] - first
         start = inbox.squares[k] + (1 + columns) * first
-        for i in range(m):
-            line = gram[i, i : m + columns]
-            for j in range(len(line)):
-                line[j] = 0.0
-        for r in range(m):
-            row = messages[start + r * (1 + columns + m) :]
-            if row[0] < 0:
-                continue
-            if not row[0] > 0:
-                return False
-            precision = 1 / row[0]
-            for i in range(r, m):
-                a = row[1 + columns + i : 1 + columns + m]
-                if a[0] != 0:
-                    weight = a[0] * precision
-                    line = gram[i, i:]
-                    for j in range(len(a)):
-                        line[j] += weight * a[j]
-                    for j in range(columns):
-                        gram[i, m + j] += weight * row[1 + j]
+        if not _write_gram(messages[start:], m, columns, scratch, gram):
+            return False
         for i in range(m):
             diagonal[inbox.number[first + i]] += gram[i, i]
         _extend_add(inbox.position[first : first + m], gram, columns, own, beside, rest)

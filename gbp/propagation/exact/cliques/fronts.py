@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbp.arrays import Ints, group, owners, pointers
+from gbp.arrays import Ints, group, owners, spans
 from gbp.jit import inlined
 from gbp.propagation.exact.cliques.layout import Layout
 
@@ -84,10 +84,7 @@ class FrontPlan:
         message_sizes = np.diff(layout.message_ptr)[self.received]
         self.widest = int(message_sizes.max())
         self.n_rows = int(message_sizes.sum())
-        entries = np.repeat(
-            layout.message_ptr[self.received] - pointers(message_sizes)[:-1], message_sizes
-        )
-        entries += np.arange(len(entries))
+        entries = spans(layout.message_ptr[self.received], message_sizes)
         entry_clique = np.repeat(receiver, message_sizes)
         self.inbox = Inbox(
             layout.message_ptr,

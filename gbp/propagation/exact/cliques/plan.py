@@ -135,7 +135,7 @@ def _seconds(tree: CliqueTree, p: int) -> Floats:
     """About how long Givens rotations take in each clique."""
     sizes = p * tree.cliques.sizes
     rows = p * (1 + tree.own) + sizes / 2
-    return np.asarray(rows * (30 + sizes * (4 + sizes / 8)) * 1e-9)
+    return np.asarray(rows * (18 + sizes * (0.5 + sizes / 40)) * 1e-9)
 
 
 def _waiting_top(tree: CliqueTree, p: int) -> Bools:

@@ -62,6 +62,7 @@ def _absorb(
     columns = work.residuals.shape[1]
     row = r * work.stride
     fate = -1
+    n = counts[ROTATIONS]
     row_scale = 1.0
     for j in range(first, end):
         lead = columns + plan.place[j]
@@ -85,10 +86,14 @@ def _absorb(
             break
         d = work.variance[pivot]
         t = s + x * x * d
-        keep = s / t if t != 0 else 1.0
-        take = x * d / t if t != 0 else 0.0
-        tolerance = CANCELLED if t != 0 else CANCELLED_EXACT
-        rotate(rows, pivot * work.stride, row, span, keep, take, x, tolerance)
+        if t != 0:  # a branch is quicker here than a choice of each number
+            keep = s / t
+            take = x * d / t
+            rotate(rows, pivot * work.stride, row, span, keep, take, x, CANCELLED)
+        else:
+            keep = 1.0
+            take = 0.0
+            rotate(rows, pivot * work.stride, row, span, keep, take, x, CANCELLED_EXACT)
         rows[pivot * work.stride + lead] = 1.0
         work.variance[pivot] = d * keep
         s = t
@@ -98,14 +103,14 @@ def _absorb(
             shrink = 1 / math.sqrt(t)
             scale(rows, row, span, shrink)
             divide(work.jacobian, 1 / shrink)
-        n = counts[ROTATIONS]
-        counts[ROTATIONS] = n + 1
         if n < len(record.rotations):
             record.rotations[n, 0] = pivot
             record.rotations[n, 1] = keep
             record.rotations[n, 2] = take
             record.rotations[n, 3] = -x * shrink
             record.rotations[n, 4] = shrink
+        n += 1
+    counts[ROTATIONS] = n
     if fate < 0:  # no variable is left, so the row is an independent contrast
         if s == 0:
             return False
