@@ -129,7 +129,7 @@ def _advice(found: Description) -> str:
 
 
 def _rough_size(n_bytes: float) -> str:
-    if n_bytes < 1e7:
+    if n_bytes < 10 * 2**20:
         return "under 10 MB"
-    unit, size = ("MB", 1e6) if n_bytes < 1e9 else ("GB", 1e9)
+    unit, size = ("MB", 2**20) if n_bytes < 1000 * 2**20 else ("GB", 2**30)  # as in the limits
     return f"{two_digits(n_bytes / size)} {unit}"
