@@ -37,6 +37,11 @@ def group(keys: Ints, n_groups: int) -> tuple[Ints, Ints]:
     return pointers(np.bincount(keys, minlength=n_groups)), np.argsort(keys, kind="stable")
 
 
+def count_distinct(nodes: Ints) -> int:
+    """How many different nodes there are among these."""
+    return int(np.count_nonzero(np.bincount(nodes)))
+
+
 def objects(names: Sequence[str]) -> NDArray[np.object_]:
     """The same strings in an array, from which many can be picked at once."""
     return np.fromiter(names, object, len(names))
@@ -59,6 +64,14 @@ def upper_triangle(matrix: Floats) -> Floats:
 @cache
 def _upper_mask(c: int) -> Floats:
     return np.triu(np.ones((c, c)))
+
+
+@cache
+def identity(p: int) -> Floats:
+    """(p, p) the identity, which all callers share and none may write."""
+    matrix = np.eye(p)
+    matrix.setflags(write=False)
+    return matrix
 
 
 def sum_of_squares(values: Floats) -> float:

@@ -63,10 +63,6 @@ def ancestral(
     mean, var = observations.states(*engine.solve(ModelSystem(observations, model)).marginals())
     if model.root == "fixed":
         warn(FIXED_ROOT)
-    imputed = np.zeros(mean.shape, dtype=bool)
-    imputed[network.tips] = True
-    row, trait = np.nonzero(~np.isnan(observations.rows))
-    imputed[observations.tips[row], trait] = False
     if chosen := model.variables.hybrid_shifts:
         from gbp.inference.shifts import shares, shift_names
 
@@ -82,4 +78,4 @@ def ancestral(
             f"subtracted, so they are not on the scale of the observed {response}. For that, fit "
             f"{response} without predictors"
         )
-    return Ancestral(network, names, mean, var, terms, imputed)
+    return Ancestral(network, names, mean, var, terms, observations.unobserved())

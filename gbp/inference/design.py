@@ -74,12 +74,12 @@ class Design:
         self.means = np.zeros((rows.size, p, c))
         self.means[rows.constants, :, self.d :] = 1.0
         self.values = np.zeros((len(observations.values), p, c))
-        observed = observations.families.observed[observations.leaves]
         for j, column in enumerate(columns):
             for trait in range(p):
-                self.means[list(column.means), trait, j * p + trait] = 1.0
+                for row in column.means:
+                    self.means[row, trait, j * p + trait] = 1.0
                 if column.predictor is not None:
-                    effect = -column.predictor * observed[:, trait]
+                    effect = -column.predictor * ~np.isnan(observations.rows[:, trait])
                     self.values[observations.leaves, trait, j * p + trait] = effect
         self.values[:, :, self.d :] = observations.values.reshape(-1, p, c - self.d)
 
@@ -95,4 +95,4 @@ class Design:
         """(columns, traits) the coefficients, with the traits' origin put back."""
         is_level = np.array([column.is_level for column in self.columns], dtype=bool)
         by_column = coefficients.reshape(len(self.columns), self.observations.p)
-        return by_column + np.outer(is_level, self.observations.origin)
+        return by_column + is_level[:, None] * self.observations.origin

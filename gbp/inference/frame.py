@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from gbp.inference.known_errors import Samples
     from gbp.models.formula import Formula
 
+_NUMBERS_ONLY = Variables(levels={})
+
 
 @dataclass(frozen=True, eq=False)
 class Reading:
@@ -44,8 +46,7 @@ class Reading:
     def of_model(cls, model: Model) -> Reading:
         if model.variables:
             return cls(model.variables, model.traits)
-        numbers_only = Variables(levels={})
-        return cls(numbers_only, model.traits, tuple(model.slopes))
+        return cls(_NUMBERS_ONLY, model.traits, tuple(model.slopes))
 
     @property
     def formula(self) -> Formula | None:
@@ -112,7 +113,8 @@ class Frame:
     @property
     def seen(self) -> Bools:
         """(rows, p) the values that count: those that are there, in rows that lack no predictor."""
-        return ~np.isnan(self.responses.values) & ~np.isnan(self.predictors.sum(axis=1))[:, None]
+        seen = ~np.isnan(self.responses.values)
+        return seen & ~np.isnan(self.predictors.sum(axis=1))[:, None] if self.terms else seen
 
     def data(self) -> TipData:
         """The responses and then the predictors, as `Estimator` takes them."""

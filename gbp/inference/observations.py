@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gbp.arrays import Floats
+from gbp.arrays import Bools, Floats, count_distinct
 from gbp.errors import InputError, listing, warn
 from gbp.inference.frame import Reading, read_frame
 from gbp.io import TipData, match_traits
@@ -35,6 +35,8 @@ class Observations:
         rows: (rows, p) the data minus `origin`, with NaN for a missing value.
         values: (N, p, 1) the same by node, with zero for a value that is not observed.
         complete: whether no value is missing.
+        extremes: each trait's least and greatest value.
+        n_values, n_taxa: how many values are observed, and at how many tips.
     """
 
     def __init__(
@@ -48,12 +50,20 @@ class Observations:
     ) -> None:
         self.network = network
         self.source = data.source
-        seen = ~np.isnan(data.values).all(axis=1)
-        rows = data.values[seen]
-        self.tips = data.node[seen]
-        self.errors = None if errors is None else errors[seen]
+        rows, self.tips, self.errors = data.values, data.node, errors
+        present = ~np.isnan(rows)
+        self.n_values = int(np.count_nonzero(present))
+        if self.n_values < rows.size:
+            seen = present.any(axis=1)
+            rows, present, self.tips = rows[seen], present[seen], self.tips[seen]
+            self.errors = None if errors is None else errors[seen]
+        self.complete = self.n_values == rows.size
+        self.n_taxa = count_distinct(self.tips)
         self.has_error = noise or errors is not None
-        self.origin = _exact_origin(rows) if centre else np.zeros(rows.shape[1])
+        lows = np.fmin.reduce(rows, axis=0, initial=np.inf).tolist()
+        highs = np.fmax.reduce(rows, axis=0, initial=-np.inf).tolist()
+        self.extremes = list(zip(lows, highs, strict=True))
+        self.origin = np.array([_exact_origin(*ends) if centre else 0.0 for ends in self.extremes])
         self.rows = rows - self.origin
         parent_ptr = network.parent_ptr
         parent = network.parent
@@ -64,14 +74,10 @@ class Observations:
         else:
             self.leaves = self.tips
             self._refuse_repeats()
-        present = ~np.isnan(rows)
         observed = np.zeros((len(parent_ptr) - 1, rows.shape[1]), dtype=bool)
         observed[self.leaves] = present
         self.families = Families(parent_ptr, parent, observed, self._describe, tuple(data.names))
         self.values = self.place(self.rows[:, :, None])
-        self.complete = bool(present.all())
-        self.n_values = int(np.count_nonzero(present))
-        self._unseen = [data.names[t] for t in np.flatnonzero(~present.any(axis=0))]
 
     @property
     def p(self) -> int:
@@ -81,6 +87,30 @@ class Observations:
     def traits(self) -> tuple[str, ...]:
         return self.families.traits
 
+    def taxa_by_trait(self) -> list[int]:
+        """At how many tips each trait is observed."""
+        if self.complete:
+            return [self.n_taxa] * self.p
+        return [count_distinct(self.tips[~np.isnan(column)]) for column in self.rows.T]
+
+    def unobserved(self) -> Bools:
+        """(n, p) the values at the network's tips that no row gives."""
+        lacking = np.zeros((self.network.n_nodes, self.p), dtype=bool)
+        if not self.complete or self.n_taxa < len(self.network.tips):
+            lacking[self.network.tips] = True
+            row, trait = np.nonzero(~np.isnan(self.rows))
+            lacking[self.tips[row], trait] = False
+        return lacking
+
+    def standard_deviations(self) -> Floats:
+        """(p,) those of each trait's values, about their plain mean."""
+        n = len(self.rows)
+        if self.complete:  # np.std takes three times as long
+            variances = np.square(self.rows - self.rows.sum(axis=0) / n).sum(axis=0) / n
+        else:
+            variances = np.nanvar(self.rows, axis=0)
+        return np.asarray(np.sqrt(variances))
+
     def error(self, message: str) -> InputError:
         """An error about the data that names their file."""
         return InputError(f"{self.source}: {message}" if self.source else message)
@@ -88,7 +118,7 @@ class Observations:
     def place(self, columns: Floats) -> Floats:
         """Spread (rows, p, c) values over the nodes, with zero where nothing is observed."""
         values = np.zeros((len(self.families.observed), *columns.shape[1:]))
-        values[self.leaves] = np.where(np.isnan(columns), 0.0, columns)
+        values[self.leaves] = columns if self.complete else np.where(np.isnan(columns), 0, columns)
         return values
 
     def check(self, model: Model) -> None:
@@ -99,8 +129,9 @@ class Observations:
                 f"the model has {model.p} trait{'s' * (model.p != 1)}, but the table has "
                 f"{self.p} ({shown}); choose the columns with --traits, or change the parameters"
             )
-        if model.root == "flat" and self._unseen:
-            raise self.error(f"{self._unseen[0]} is never observed, so the root cannot be flat")
+        if model.root == "flat" and 0 in (taxa := self.taxa_by_trait()):
+            unseen = self.traits[taxa.index(0)]
+            raise self.error(f"{unseen} is never observed, so the root cannot be flat")
 
     def means(self, model: Model) -> Floats:
         """(R, p, 1) the model's parameters that enter omega linearly."""
@@ -149,7 +180,7 @@ class Observations:
     def states(self, means: Floats, covariances: Floats) -> tuple[Floats, Floats]:
         """From marginals (N, p, 1) and (N, p, p), the network's means and variances, as (n, p)."""
         n = self.network.n_nodes
-        variances = np.maximum(np.einsum("vii->vi", covariances[:n]), 0.0)
+        variances = np.maximum(covariances[:n].diagonal(axis1=1, axis2=2), 0.0)
         return means[:n, :, 0] + self.origin, variances
 
     def _describe(self, v: int) -> str:
@@ -157,7 +188,7 @@ class Observations:
         return self.network.describe_node(v if v < n else self.tips[v - n])
 
     def _refuse_repeats(self) -> None:
-        if np.bincount(self.tips, minlength=1).max() > 1:
+        if self.n_taxa < len(self.tips):
             repeated = [v for v, count in Counter(self.tips.tolist()).items() if count > 1]
             shown = listing(map(self.network.describe_node, repeated), len(repeated))
             raise self.error(
@@ -213,14 +244,10 @@ def node_table(names: tuple[str, ...], **columns: Floats) -> dict[str, dict[str,
     return {name: dict(zip(columns, row, strict=True)) for name, *row in rows}
 
 
-def _exact_origin(rows: Floats) -> Floats:
-    """For each trait, the middle of its values if subtracting that is exact, or else zero.
+def _exact_origin(low: float, high: float) -> float:
+    """The middle of a trait's values if subtracting that is exact, or else zero.
 
     It is exact when they all lie within a factor of two (Sterbenz's lemma), which is also the
     only case in which an offset costs digits.
     """
-    low: Floats = np.fmin.reduce(rows, axis=0, initial=np.inf)
-    high: Floats = np.fmax.reduce(rows, axis=0, initial=-np.inf)
-    with np.errstate(invalid="ignore"):
-        close = (low <= high) & (high - low <= np.minimum(np.abs(low), np.abs(high)))
-        return np.where(close, low / 2 + high / 2, 0.0)
+    return low / 2 + high / 2 if 0 <= high - low <= min(abs(low), abs(high)) else 0.0

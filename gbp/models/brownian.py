@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gbp.arrays import Floats
+from gbp.arrays import Floats, identity
 from gbp.models.edges import Edges
 from gbp.models.parameter import RATE, Parameter
 from gbp.models.process import Process
@@ -53,6 +53,6 @@ class Brownian(Process):
 
     def steps(self, edges: Edges) -> tuple[Steps, StepsPullback]:
         q = identities(len(edges), self.p)
-        drive = times_matrix(edges.length, np.eye(self.p))
+        drive = times_matrix(edges.length, identity(self.p))
         V = times_matrix(edges.length, self.sigma)
         return Steps(q, drive, V), lambda d: {"sigma": weighted_sum(edges.length, d.V)}

@@ -1,6 +1,7 @@
 """Turn what a user gives for a parameter into a checked, read-only array."""
 
 import difflib
+import math
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -22,7 +23,7 @@ def numbers(value: Any, name: str) -> Floats:
     if array.dtype.kind not in "iuf" or not array.size:
         raise InputError(f"{name} is {value!r:.60}, expected numbers")
     array = array.astype(np.float64, copy=False)
-    if not np.isfinite(array).all():
+    if not (math.isfinite(array.item()) if array.size == 1 else np.isfinite(array).all()):
         raise InputError(f"{name} has a value that is not finite")
     return array
 
@@ -45,10 +46,10 @@ def vector(value: Any, name: str, p: int) -> Floats:
     """A vector of length p. A bare number stands for every trait."""
     array = numbers(value, name)
     if array.ndim == 0:
-        array = np.full(p, array)
+        array = array.repeat(p)
     if array.shape != (p,):
         raise InputError(f"{name} has shape {array.shape}, expected one value per trait, so {p}")
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
 
 
@@ -60,7 +61,7 @@ def matrix(value: Any, name: str, p: int | None = None) -> Floats:
     if array.shape != (p or len(array),) * 2:
         expected = f"a {p} x {p} matrix" if p else "a square matrix"
         raise InputError(f"{name} has shape {array.shape}, expected {expected}")
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
 
 
@@ -69,8 +70,9 @@ def covariance(value: Any, name: str, p: int | None = None, *, singular: bool = 
     array = matrix(value, name, p)
     kind = "positive semidefinite" if singular else "positive definite"
     variances = array.diagonal()
-    if variances.min() < 0 or (variances.min() == 0 and not singular):
-        raise InputError(f"{name} is not {kind}: it has the variance {variances.min():g}")
+    least = min(variances.tolist())
+    if least < 0 or (least == 0 and not singular):
+        raise InputError(f"{name} is not {kind}: it has the variance {least:g}")
     if len(array) == 1:
         return array
     if array[variances == 0].any():
@@ -90,7 +92,7 @@ def covariance(value: Any, name: str, p: int | None = None, *, singular: bool = 
             f"{name} is not {kind}: its correlation matrix has the eigenvalue {smallest:.3g}"
         )
     array = (array + array.T) / 2
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
 
 

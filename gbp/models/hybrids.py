@@ -48,7 +48,8 @@ class MeanRows:
         return slice(self._width, None, self._width) if self._has_constant else slice(0)
 
 
-_mean_rows = cache(MeanRows)
+mean_rows = cache(MeanRows)
+"""`MeanRows`, made once for each process and number of regimes."""
 
 _Regime = tuple[Ints | slice, Floats, StepsPullback]
 """What the pullback keeps of one regime: its edges, their drive, and their pullback."""
@@ -61,7 +62,7 @@ class ProcessFactors:
         self._process = process
         self._network = network
         self._n_regimes = 1 + len(process.selections)
-        self._rows = _mean_rows(type(process), self._n_regimes)
+        self._rows = mean_rows(type(process), self._n_regimes)
 
     def means(self, origin: Floats) -> Floats:
         process = self._process

@@ -73,6 +73,9 @@ class Parameter:
             raise InputError(f"{self.name} is a {self.kind}; only a number or a vector has bounds")
         object.__setattr__(self, "starts", tuple(map(float, self.starts)))
 
+    def __hash__(self) -> int:
+        return hash(self.name)  # a fit looks its parameters up many times
+
     @property
     def attribute(self) -> str:
         """Its name in Python, where ``lambda`` is a keyword."""

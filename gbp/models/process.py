@@ -4,7 +4,7 @@ import inspect
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -213,7 +213,11 @@ class Process(Model):
 
     def _own_params(self) -> Params:
         values = {x: getattr(self, x.attribute) for x in self.parameters}
-        own = {x.name: value for x, value in values.items() if not x.is_optional or np.any(value)}
+        own = {
+            x.name: value
+            for x, value in values.items()
+            if not x.is_optional or np.count_nonzero(value)
+        }
         return own | ({"regimes": self.regimes} if self.selections else {})
 
     def _gather(self, values: tuple[Any, ...], named: Params) -> Params:
@@ -256,8 +260,9 @@ def regime_parameters(process: type[Process], regimes: Any) -> list[Parameter]:
 
 def as_process(model: Any) -> type[Process]:
     """The class that a user gives, or the one with that name."""
-    if isinstance(model, type) and issubclass(model, Process) and not inspect.isabstract(model):
-        return model
+    found = registry.MODELS.get(model) if isinstance(model, str) else model
+    if _is_process(found):
+        return found
     known = processes()
     checks.one_of(model, known, "model")
     return known[model]
@@ -265,11 +270,11 @@ def as_process(model: Any) -> type[Process]:
 
 def processes() -> dict[str, type[Process]]:
     """Every process that has been defined, by name."""
-    return {
-        name: model
-        for name, model in registry.MODELS.items()
-        if issubclass(model, Process) and not inspect.isabstract(model)
-    }
+    return {name: model for name, model in registry.MODELS.items() if _is_process(model)}
+
+
+def _is_process(model: object) -> TypeGuard[type[Process]]:
+    return isinstance(model, type) and issubclass(model, Process) and not inspect.isabstract(model)
 
 
 def _check_declarations(process: type[Process]) -> None:

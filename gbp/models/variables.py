@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from gbp.errors import InputError
@@ -59,7 +60,7 @@ class Variables:
     def to_dict(self) -> dict[str, Any]:
         return {key: value for key in _KEYS if (value := getattr(self, key))}
 
-    @property
+    @cached_property
     def error_columns(self) -> tuple[str, ...]:
         """The columns that describe errors, and so are not traits."""
         of_summaries = (column for own in self.summaries.values() for column in own.values())

@@ -29,8 +29,7 @@ class Bounds:
         self._spec = profile.spec
         self._scales = profile.coordinates.scales
         self._observations = profile.design.observations
-        rows = self._observations.rows
-        self._spread = (np.std if self._observations.complete else np.nanstd)(rows, axis=0)
+        self._spread = self._observations.standard_deviations()
 
     def reached(self, estimates: Values) -> dict[Slot, str]:
         """Say which estimates are at a bound, and what that means."""
@@ -97,7 +96,7 @@ class Bounds:
         return None
 
     def _units(self, parameter: Parameter) -> Floats:
-        return np.outer(self._spread, self._spread) * self._scales.height**parameter.time_power
+        return self._spread[:, None] * self._spread * self._scales.height**parameter.time_power
 
     def _is_nil(self, pull: Floats) -> bool:
         eigenvalues = np.linalg.eigvals(pull) * self._scales.height
@@ -108,7 +107,7 @@ class Bounds:
         if parameter.kind == "pull":
             return self._bound_of_pull(parameter, value)
         if parameter.kind == "covariance":
-            is_singular = np.linalg.eigvalsh(value / self._units(parameter))[0] < NEAR
+            is_singular = _least_eigenvalue(value / self._units(parameter)) < NEAR
             return _with("0 in some direction", parameter.at_lower) if is_singular else None
         unit = min(self._scales.height**parameter.time_power, parameter.upper - parameter.lower)
         for end, meaning, extreme in (
@@ -137,6 +136,10 @@ class Bounds:
         if eigenvalues.real.max() * self._scales.shortest_tip_edge > 4:
             return _with("of infinity, in effect", parameter.at_upper) + advice
         return None
+
+
+def _least_eigenvalue(matrix: Floats) -> float:
+    return float(matrix.item() if matrix.size == 1 else np.linalg.eigvalsh(matrix)[0])
 
 
 def _with(bound: str, meaning: str) -> str:

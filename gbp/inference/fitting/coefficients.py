@@ -33,17 +33,21 @@ class Coefficient(NamedTuple):
 
 def degrees_of_freedom(estimator: Estimator) -> Ints:
     """(traits,) the taxa that have each trait, less the number of its coefficients."""
-    observations = estimator.observations
-    seen = (observations.tips[~np.isnan(column)] for column in observations.rows.T)
-    return np.array([np.count_nonzero(np.bincount(tips)) for tips in seen]) - len(estimator.columns)
+    return np.array(
+        [taxa - len(estimator.columns) for taxa in estimator.observations.taxa_by_trait()]
+    )
 
 
 def t_limits(estimator: Estimator, estimate: Estimate) -> tuple[Floats, Floats]:
     """(columns, traits) the lower and the upper ends of the 95% intervals."""
+    return _limits(estimate.coefficients, estimate.standard_errors, degrees_of_freedom(estimator))
+
+
+def _limits(coefficients: Floats, se: Floats, df: Ints) -> tuple[Floats, Floats]:
     from scipy.special import stdtrit
 
-    margin = stdtrit(degrees_of_freedom(estimator), 0.975) * estimate.standard_errors
-    return estimate.coefficients - margin, estimate.coefficients + margin
+    margin = stdtrit(df, 0.975) * se
+    return coefficients - margin, coefficients + margin
 
 
 def coefficient_table(estimator: Estimator, estimate: Estimate) -> tuple[Coefficient, ...]:
@@ -55,10 +59,9 @@ def coefficient_table(estimator: Estimator, estimate: Estimate) -> tuple[Coeffic
     df = degrees_of_freedom(estimator)
     se = estimate.standard_errors
     t = estimate.coefficients / se
-    numbers = (estimate.coefficients, se, df, t, 2 * stdtr(df, -np.abs(t)))
-    table = [
-        array.tolist() for array in np.broadcast_arrays(*numbers, *t_limits(estimator, estimate))
-    ]
+    numbers = estimate.coefficients, se, df[None].repeat(len(t), axis=0), t
+    tests = 2 * stdtr(df, -np.abs(t)), *_limits(estimate.coefficients, se, df)
+    table = [array.tolist() for array in (*numbers, *tests)]
     return tuple(
         Coefficient(column.name, trait, *(array[j][i] for array in table))
         for j, column in enumerate(estimator.columns)

@@ -74,7 +74,7 @@ class Coordinates:
     def at(self, levels: Mapping[Parameter, float]) -> Floats:
         """The point where each parameter is a multiple of its unit, in every regime."""
         parts = [block.at(levels.get(slot.parameter, 1.0)) for slot, block in self.blocks.items()]
-        return np.clip(np.concatenate(parts), -LIMIT, LIMIT)
+        return np.minimum(np.maximum(np.concatenate(parts), -LIMIT), LIMIT)
 
     def random(self, rng: Generator) -> Floats:
         return np.concatenate([block.random(rng) for block in self.blocks.values()])

@@ -1,7 +1,7 @@
 """One fit, from checks on the data to the highest peak."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,8 +44,9 @@ class Estimator:
         self, network: Network, data: TipData, spec: Spec, errors: Floats | None = None
     ) -> None:
         p = len(data.names) - len(spec.predictors)
-        missing = np.isnan(data.values)
-        used = ~missing[:, :p].all(axis=1) & ~missing[:, p:].any(axis=1)
+        used: Any = slice(None)
+        if np.count_nonzero(missing := np.isnan(data.values)):
+            used = ~missing[:, :p].all(axis=1) & ~missing[:, p:].any(axis=1)
         self.spec = spec
         self.predictors = data.values[used, p:]
         self.observations = Observations(
@@ -221,15 +222,14 @@ class Estimator:
     def _require_enough_data(self) -> None:
         observations = self.observations
         d = len(self.columns)
-        for name, column in zip(observations.traits, observations.rows.T, strict=True):
-            seen = ~np.isnan(column)
-            taxa = np.count_nonzero(np.bincount(observations.tips[seen]))
+        about = observations.traits, observations.taxa_by_trait(), observations.extremes
+        for name, taxa, (low, high) in zip(*about, strict=True):
             if taxa <= d:
                 raise observations.error(
                     f"too few taxa: {name} has a usable value for {taxa}, and this model needs "
                     f"at least {d + 1}"
                 )
-            if np.ptp(column[seen]) == 0:
+            if low == high:
                 raise observations.error(f"{name} is constant, so it has no rate to estimate")
         rows = len(observations.rows)
         least = d + (1 if self.spec.diagonal else observations.p)

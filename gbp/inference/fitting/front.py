@@ -140,7 +140,7 @@ def fit(
     spec = Spec(
         process,
         reml=bool(reml),
-        method=replace(passing, correct=False),
+        method=replace(passing, correct=False) if correct else passing,
         diagonal=bool(diagonal),
         noise=noise,
         root=root,
@@ -221,7 +221,6 @@ def summarise(problem: Problem, formula: str | None) -> Fit:
         for value, reached, converged, values, coefficients in estimate.lower_peaks
     )
     table = coefficient_table(estimator, estimate)
-    tips = estimator.observations.tips
     result = Fit(
         model=model,
         loglik=estimate.value,
@@ -238,7 +237,7 @@ def summarise(problem: Problem, formula: str | None) -> Fit:
         coefficients=table,
         starts=estimate.starts,
         peaks=(best, *lower_peaks),
-        n_taxa=int(np.count_nonzero(np.bincount(tips))),
+        n_taxa=estimator.observations.n_taxa,
         n_dropped=int(np.count_nonzero(~frame.seen.any(axis=1))),
         formula=formula or frame.variables.formula,
         covariance=estimate.covariance,

@@ -36,7 +36,8 @@ class LeastSquares:
     @cached_property
     def spread(self) -> Floats:
         """(d, d) a square root of ``inv(X' inv(V) X)``."""
-        return np.linalg.inv(self.triangle[: self._d, : self._d]).astype(float, copy=False)
+        leading = self.triangle[: self._d, : self._d]
+        return 1 / leading if self._d == 1 else np.linalg.inv(leading).astype(float, copy=False)
 
     @property
     def coefficients(self) -> Floats:
@@ -54,7 +55,7 @@ class LeastSquares:
         observations = self._design.observations
         total = np.square(self.triangle[:, d:]).sum(axis=0)
         exact = self._redundant[d:] if jointly else self.scatter.diagonal() <= COLLINEAR**2 * total
-        if not exact.any():
+        if True not in exact.tolist():
             return
         t = int(exact.argmax())
         labels = [*self._design.labels, *observations.traits]

@@ -10,7 +10,7 @@ from gbp.errors import InputError
 from gbp.inference.design import Column, slope_column
 from gbp.models import Parameter, Process, checks
 from gbp.models.base import Params, Root
-from gbp.models.hybrids import MeanRows
+from gbp.models.hybrids import MeanRows, mean_rows
 from gbp.models.parameter import NOISE
 from gbp.models.params import construct
 from gbp.models.process import processes, regime_parameters
@@ -115,9 +115,9 @@ class Spec:
         slots = [Slot(x, r) for x in parameters for r in self.owners(x)]
         return slots + [Slot(NOISE)] * self.estimates_noise
 
-    @cached_property
+    @property
     def mean_rows(self) -> MeanRows:
-        return MeanRows(self.process, 1 + len(self.regimes))
+        return mean_rows(self.process, 1 + len(self.regimes))
 
     def owners(self, parameter: Parameter) -> list[int]:
         """The regimes that have their own value of a parameter: 0, the base, and maybe others."""

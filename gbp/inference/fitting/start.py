@@ -41,7 +41,7 @@ def time_scales(observations: Observations) -> Scales:
     height = float(mean_depths(network).max()) or 1.0
     has_data = np.zeros(network.n_nodes, dtype=bool)
     has_data[observations.tips] = True
-    shortest = float(network.length[has_data[network.child]].min(initial=height))
+    shortest = float(np.where(has_data[network.child], network.length, height).min(initial=height))
     order = np.zeros(1, dtype=np.int64)
     return Scales(height, max(shortest, 1e-5 * height), np.ones((1, 1)), np.ones(1), order)
 

@@ -39,12 +39,11 @@ class _Grouping(NamedTuple):
 def require_variation(observations: Observations, spec: Spec, predictors: Floats) -> None:
     """Raise `InputError`, naming the parameter and the traits, if there is such a combination."""
     p = observations.p
-    present = ~np.isnan(observations.rows)
     for slot, group, where in _groupings(observations, spec):
-        subsets = [[t] for t in range(p)] if where else []  # a constant trait is refused elsewhere
+        subsets = [[t] for t in range(p)] if where else []
         subsets += [list(range(p))] * (p > 1 and not spec.diagonal)
         for traits in subsets:
-            rows = np.flatnonzero(present[:, traits].all(axis=1))
+            rows = np.flatnonzero(~np.isnan(observations.rows[:, traits]).any(axis=1))
             values = observations.rows[rows][:, traits] + observations.origin[traits]
             groups = group[rows] if where or spec.intercept else None
             involved = _constant_combination(values, predictors[rows], groups)
@@ -71,7 +70,8 @@ def require_variation(observations: Observations, spec: Spec, predictors: Floats
 def _groupings(observations: Observations, spec: Spec) -> Iterator[_Grouping]:
     if observations.has_error and not spec.estimates_noise:
         return  # a known error keeps every variance away from zero
-    yield _Grouping(spec.rate, np.zeros_like(observations.tips), "")
+    if observations.p > 1:  # a constant trait is refused elsewhere
+        yield _Grouping(spec.rate, np.zeros_like(observations.tips), "")
     owners = spec.owners(spec.rate.parameter)
     if spec.estimates_noise:
         yield _Grouping(Slot(NOISE), observations.tips, " within taxa")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gbp.arrays import Floats, Ints
+from gbp.arrays import Bools, Floats, Ints, count_distinct
 from gbp.errors import InputError, listing, warn
 from gbp.io.files import placed
 from gbp.io.output import excerpt
@@ -38,6 +38,16 @@ class TipData:
     source: str = ""
     factors: Mapping[str, Factor] = field(default_factory=dict)
     errors: Floats | None = None
+
+    def take(self, rows: Bools) -> "TipData":
+        """Some of the rows."""
+        return replace(
+            self,
+            node=self.node[rows],
+            values=self.values[rows],
+            factors={name: factor.take(rows) for name, factor in self.factors.items()},
+            errors=None if self.errors is None else self.errors[rows],
+        )
 
     def to_dict(self, network: Network) -> dict[str, list[Any]]:
         """The columns, ``taxon`` first and spelt as in the network, with None where missing."""
@@ -115,27 +125,31 @@ def match_rows(finder: TipFinder, traits: Traits, drop_unmatched: bool) -> TipDa
     """`match_traits` for traits whose columns are settled."""
     network = finder.network
     node = finder.find(traits.taxa)
+    data = TipData(node, traits.values.copy(), tuple(traits.names), traits.source, traits.factors)
+    if np.count_nonzero(node < 0):
+        _account_for_unmatched(finder, traits, node, drop_unmatched)
+        data = data.take(node >= 0)
+    if count_distinct(data.node) < len(network.tips):
+        bare = network.tips[~np.isin(network.tips, data.node)]
+        shown = listing((network.labels[v] for v in bare), len(bare))
+        warn(placed(f"tips that have no row are taken as missing: {shown}", traits.source))
+    return data
+
+
+def _account_for_unmatched(finder: TipFinder, traits: Traits, node: Ints, drop: bool) -> None:
+    """Refuse the rows that have no one tip, or else warn that they are dropped."""
     for row in np.flatnonzero(node == SEVERAL_TIPS)[:1].tolist():
         rivals = finder.rivals(traits.taxa[row])
         message = (
             f"{excerpt(traits.taxa[row])} could be any of the tips {listing(rivals, len(rivals))}"
         )
         raise InputError(_placed(f"{message}; spell it as the network does", traits, row))
-    matched = node != NO_TIP
-    if len(rows := np.flatnonzero(~matched)):
-        if not (drop_unmatched and matched.any()):
-            raise _unmatched_error(finder, traits, rows)
-        dropped = dict.fromkeys(traits.taxa[row].strip() or "(no name)" for row in rows.tolist())
-        shown = listing(dropped, len(dropped))
-        warn(placed(f"dropped the rows that have no tip: {shown}", traits.source))
-    has_row = np.zeros(network.n_nodes, dtype=bool)
-    has_row[node[matched]] = True
-    if len(bare := network.tips[~has_row[network.tips]]):
-        shown = listing((network.labels[v] for v in bare), len(bare))
-        warn(placed(f"tips that have no row are taken as missing: {shown}", traits.source))
-    factors = {name: factor.take(matched) for name, factor in traits.factors.items()}
-    names = tuple(traits.names)
-    return TipData(node[matched], traits.values[matched], names, traits.source, factors)
+    rows = np.flatnonzero(node == NO_TIP)
+    if not drop or len(rows) == len(node):
+        raise _unmatched_error(finder, traits, rows)
+    dropped = dict.fromkeys(traits.taxa[row].strip() or "(no name)" for row in rows.tolist())
+    shown = listing(dropped, len(dropped))
+    warn(placed(f"dropped the rows that have no tip: {shown}", traits.source))
 
 
 def _traits_for(finder: TipFinder, data: Any, request: Request) -> Traits:
@@ -144,7 +158,8 @@ def _traits_for(finder: TipFinder, data: Any, request: Request) -> Traits:
         return interpret(frames.read(data), finder, None, request)
     if isinstance(data, TableTraits):
         data = data.checked_against(finder)
-    return answer(data, request)
+    is_whole = request.columns == data.names and not data.factors
+    return data if is_whole else answer(data, request)
 
 
 def _placed(message: str, traits: Traits, row: int) -> str:

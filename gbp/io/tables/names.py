@@ -88,6 +88,8 @@ class TipFinder:
 
     def exactly(self, names: Sequence[str]) -> Ints:
         """Each name's tip, or `NO_TIP`."""
+        if names == self.network.taxa:
+            return self.network.tips.copy()
         if len(self.network.tips) >= words.MANY and self._index.is_sound:
             return self._index.find(names)
         tips = map(self.network.tip_of.get, names, repeat(NO_TIP))
@@ -96,8 +98,8 @@ class TipFinder:
     def find(self, names: Sequence[str]) -> Ints:
         """Each name's tip, `NO_TIP` or `SEVERAL_TIPS`."""
         tips = self.exactly(names)
-        rest = np.flatnonzero(tips == NO_TIP)
-        tips[rest] = [self._find_loosely(names[row]) for row in rest.tolist()]
+        for row in (tips == NO_TIP).nonzero()[0].tolist():
+            tips[row] = self._find_loosely(names[row])
         return tips
 
     def _find_loosely(self, name: str) -> int:

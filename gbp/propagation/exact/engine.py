@@ -57,13 +57,17 @@ class ExactPass:
         self.families = families
         self.keep = keep
         reuse_freed_memory()
-        hanging = hanging_nodes(families) & (order is None)
+        hanging = (
+            hanging_nodes(families) if order is None else np.zeros(len(families.observed), bool)
+        )
         attachments = find_attachments(families, hanging)
         self.cliques = None
         if not hanging[0]:
             self.cliques = CliquePlan(families, np.flatnonzero(~hanging), attachments, order)
             attachments = self.cliques.attachments
-        self.trees = plan_trees(families, hanging, attachments) if hanging.any() else None
+        self.trees = (
+            plan_trees(families, hanging, attachments) if np.count_nonzero(hanging) else None
+        )
 
     def solve(self, factors: Factors, values: Floats) -> "ExactSolution":
         """Pass messages to the last clique. Raises `InputError` if there is no likelihood.

@@ -59,6 +59,8 @@ class HangingTrees(Protocol):
 def hanging_nodes(families: Families) -> Bools:
     """(N,) the nodes of this stage. With several traits, a long and narrow spine is not."""
     n, p = families.observed.shape
+    if p == 1 and len(families.parent) == n - 1:  # a tree
+        return np.ones(n, dtype=bool)
     height = np.empty(n, dtype=np.int64)
     _find_heights(families.parent_ptr, families.parent, height)
     hanging = height != _IN_CORE
