@@ -56,6 +56,7 @@ class Row:
     truth: gbp.Model
     tips: int = 100
     most: float | None = 1.0
+    is_shuffled: bool = False
 
 
 def _states(tree: gbp.Network, traits: gbp.Traits) -> gbp.Ancestral:
@@ -76,6 +77,14 @@ ROWS = {
     "eb": _fit("EB", "EB", gbp.EarlyBurst(1.0, rate=-0.35)),
     "states": Row(
         "The rate, and ancestral states with variances, 1,000 tips", "states", _states, _BM, 1000
+    ),
+    "shuffled": Row(
+        "The same, with the table's rows not in the order of the tips",
+        "states",
+        _states,
+        _BM,
+        tips=1000,
+        is_shuffled=True,
     ),
     "means": Row(
         "Ancestral states at a given rate, 1,000 tips; the peer leaves out the variances",
@@ -108,8 +117,14 @@ def _check(result: object, theirs: Floats) -> None:
 def _measure(row: Row) -> Outcome:
     """The two sides take turns. Neither is timed while it reads its files."""
     tree = network(f"tree-{row.tips}")
-    problem = Case(tree, gbp.simulate(tree, row.truth, seed=1), "bm", 1)
-    run = partial(row.run, tree, problem.traits)
+    traits = gbp.simulate(tree, row.truth, seed=1)
+    if row.is_shuffled:
+        order = np.random.default_rng(1).permutation(row.tips)
+        traits = gbp.Traits(
+            np.array(traits.taxa)[order].tolist(), traits.names, traits.values[order]
+        )
+    problem = Case(tree, traits, "bm", 1)
+    run = partial(row.run, tree, traits)
     ours = []
     theirs = []
     with tempfile.TemporaryDirectory() as folder:

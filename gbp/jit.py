@@ -189,6 +189,11 @@ def start_compiling() -> None:
     _Process.compiling = _choice() != "never"
 
 
+def is_compiling() -> bool:
+    """Whether this process has changed to compiled kernels for good, or was told to use them."""
+    return _Process.compiling or _choice() == "always"
+
+
 def compilations() -> tuple[int, list[str]]:
     """How many kernels this process has compiled, and why any of them could not be kept."""
     cache = sys.modules.get("gbp.kernel_cache")

@@ -12,6 +12,7 @@ from numpy.testing import assert_equal
 
 import gbp
 from gbp import jit
+from gbp.io import words
 from gbp.propagation.exact import ExactPass
 from gbp.propagation.exact.cliques import plan
 from gbp.propagation.exact.cliques.cholesky import CholeskyPass
@@ -97,6 +98,17 @@ tree = gbp.random_tree(15)
 print(gbp.fit(tree, gbp.simulate(tree, gbp.Brownian(1.0)), "ou").converged)
 """
     assert run(script, NUMBA_CACHE_DIR=str(tmp_path)) == (["True", "False"], "")
+
+
+def test_nor_does_a_long_table_for_a_small_network(tmp_path):
+    rows = "".join(f"t{i},{i % 7}.5\n" for i in range(words.MANY + 1))
+    (tmp_path / "table.csv").write_text("taxon,x\n" + rows)
+    script = """
+import gbp, warnings
+warnings.simplefilter("ignore")
+print(gbp.fit(gbp.random_tree(15), gbp.read_traits("table.csv"), drop_unmatched=True).n_taxa)
+"""
+    assert run(script, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) == (["15", "False"], "")
 
 
 LARGE = "import numpy\nfrom gbp.caller import answer\nprint(answer(numpy.ones(2_000_000))[0])"

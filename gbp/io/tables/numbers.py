@@ -14,6 +14,7 @@ from gbp.io.decimals import read_decimals
 from gbp.io.output import excerpt
 from gbp.io.tables.cells import StoredNumber, Table, Uncomputed, is_missing
 from gbp.io.words import holds
+from gbp.jit import is_compiling
 
 _SPACING = "'\u2019 \xa0\u202f"  # these only ever group digits
 
@@ -64,13 +65,12 @@ def to_numbers(
     If they `are_traits`, an error names the options for trait tables.
     """
     decimal = table.decimal or _decimal_mark(table, columns)
-    read = partial(read_decimals, others=partial(_convert, decimal=decimal), mark=decimal)
     values = np.empty((len(taxa), len(columns)))
     for j, column in enumerate(columns):
         cells = table.columns[column]
         if table.is_workbook and decimal == ",":
             cells = [c.replace(".", ",") if isinstance(c, StoredNumber) else c for c in cells]
-        values[:, j] = cells if isinstance(cells, np.ndarray) else read(cells)
+        values[:, j] = cells if isinstance(cells, np.ndarray) else _read(cells, decimal)
         if len(bad := np.flatnonzero(np.isinf(values[:, j]))):
             row = int(bad[0])
             found = f"{table.heading(column)} of {taxa[row]} is {excerpt(str(cells[row]))}"
@@ -85,6 +85,12 @@ def to_numbers(
             raise table.error(f"{found}, {fault}; {_NOT_A_TRAIT}", row)
     values[np.isin(values, table.missing.numbers)] = np.nan
     return values
+
+
+def _read(cells: Sequence[str], decimal: str) -> Floats:
+    """A long table may be for a small network, so it is no reason to wait for the compiler."""
+    convert = partial(_convert, decimal=decimal)
+    return read_decimals(cells, convert, decimal) if is_compiling() else convert(list(cells))
 
 
 def _convert(cells: Sequence[str], decimal: str) -> Floats:
