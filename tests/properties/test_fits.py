@@ -31,6 +31,7 @@ MODELS = [
 )
 @example(seed=164, order=[2, 0, 1], units=[1e6] * 3, gaps=False)  # the pull's coordinates drift
 @example(seed=10556, order=[2, 0, 1], units=[1e6] * 3, gaps=False)  # and here the rate's scale
+@example(seed=684872, order=[2, 0, 1], units=[1e6] * 3, gaps=False)  # drift makes a slope look flat
 def test_permuting_and_rescaling_the_traits_leaves_a_fit_as_it_was(
     options, seed, order, units, gaps
 ):

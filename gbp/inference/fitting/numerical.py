@@ -16,6 +16,7 @@ FLAT = 1e-4
 MAX_ITERATIONS = 2000
 
 _RESTARTS = 4
+_GAIN = 1e-4  # in log-likelihood: less than this does not show that a peak was false
 _DENSE = 300  # the most coordinates for BFGS, whose steps cost their cube
 _INWARD = 1e-3  # the share of a line's last step at which its end is tested for a slope
 _ROUNDING = 1e-14  # of a log-likelihood, relative to the sum of its terms
@@ -56,10 +57,26 @@ def optimiser(profile: Profile) -> str:
 
 
 def climb(profile: Profile, start: Point, evaluations: int | None = None) -> Peak:
-    """Run the optimiser from a point with a gradient, and afresh while it stops short of a peak.
+    """Climb to a peak from a point with a gradient, or by L-BFGS for about so many `evaluations`.
 
-    With `evaluations`, run L-BFGS once, for about that many.
+    Coordinates that have drifted can make a slope look flat, so a peak is tested without the drift.
     """
+    peak = _ascend(profile, start, evaluations)
+    if evaluations or not (peak.converged and is_rugged(profile)):
+        return peak
+    same = profile.attempt(profile.coordinates.without_drift(peak.point.x))
+    if same is None or _is_flat(same, profile.n_values):
+        return peak
+    again = _ascend(profile, same, None)
+    return again if again.point.value > peak.point.value + _GAIN else peak
+
+
+def _is_flat(point: Point, n: int) -> bool:
+    return bool(np.abs(point.gradient).max() <= FLAT * math.sqrt(n))
+
+
+def _ascend(profile: Profile, start: Point, evaluations: int | None) -> Peak:
+    """Run the optimiser, and afresh while it stops short of a peak. With `evaluations`, once."""
     from scipy.optimize import minimize
 
     best = start
@@ -93,7 +110,7 @@ def climb(profile: Profile, start: Point, evaluations: int | None = None) -> Pea
         has_moved = not np.array_equal(x, best.x)
         with suppress(_AtTheTop):
             minimize(objective, x, jac=True, **how)
-        converged = bool(np.abs(best.gradient).max() <= FLAT * math.sqrt(n))
+        converged = _is_flat(best, n)
         if converged or (best.value <= before and not has_moved):
             break
     return Peak(best, converged)
