@@ -5,7 +5,7 @@ operations. So there is no recursion, and no Python per node.
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -139,21 +139,16 @@ def parse_tree(file: Document, start: int, end: int) -> Tree:
     labelled = node[is_label[~at_colon]]
     label_word = np.empty_like(at_label)
     label_word[labelled] = at_label
-    fields = []
-    at_colon = np.append(at_colon, False)
-    nodes, at = labelled, at_label
-    for _ in range(4):
-        has_more = at_colon[1:][at]
-        nodes, at = nodes[has_more], at[has_more] + 1
-        fields.append((nodes, words[at]))
-    if len(at):
+    *fields, (_, too_many) = islice(_fields(at_colon, labelled, at_label), 4)
+    if len(too_many):
         message = "too many colons, expected name:length:support:gamma; is a comma missing?"
-        raise file.error(message, place(at[0]))
+        raise file.error(message, place(too_many[0]))
 
     quoted: dict[int, str] = {}
     comments: dict[int, list[str]] = {}
-    owners = node[np.cumsum(~at_colon)[[word for word, _ in asides]] - 1].tolist() if asides else []
-    for v, (word, aside) in zip(owners, asides, strict=True):
+    node_of_word = node[np.cumsum(~at_colon) - 1] if asides else node[:0]
+    for word, aside in asides:
+        v = int(node_of_word[word])
         if aside[0] == "[":
             comments.setdefault(v, []).append(aside)
         elif v in quoted:
@@ -166,7 +161,7 @@ def parse_tree(file: Document, start: int, end: int) -> Tree:
         parent,
         marks[label_word] != _CLOSE,
         list(map(str.strip, words[label_word])),
-        fields[:3],
+        [(nodes, words[at]) for nodes, at in fields],
         quoted,
         {v: "".join(texts) for v, texts in comments.items()},
         lambda v: place(label_word[v]),
@@ -227,6 +222,15 @@ def _check_grammar(
             "is the file cut short?",
             len(marks) - 1,
         )
+
+
+def _fields(at_colon: Bools, nodes: Ints, at: Ints) -> Iterator[tuple[Ints, Ints]]:
+    """Each field in turn: the nodes that have it, and its words. `at` is the labels' words."""
+    is_followed = np.append(at_colon[1:], False)
+    while True:
+        has_more = is_followed[at]
+        nodes, at = nodes[has_more], at[has_more] + 1
+        yield nodes, at
 
 
 def _nodes(marks: np.ndarray) -> tuple[Ints, Ints]:
