@@ -1,11 +1,12 @@
 """Rows of data placed on a network, apart from any model."""
 
 from collections import Counter
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gbp.arrays import Bools, Floats, count_distinct
+from gbp.arrays import Bools, Floats, Ints, count_distinct
 from gbp.errors import InputError, listing, warn
 from gbp.inference.frame import Reading, read_frame
 from gbp.io import TipData, match_traits
@@ -76,7 +77,8 @@ class Observations:
             self._refuse_repeats()
         observed = np.zeros((len(parent_ptr) - 1, rows.shape[1]), dtype=bool)
         observed[self.leaves] = present
-        self.families = Families(parent_ptr, parent, observed, self._describe, tuple(data.names))
+        describe = partial(_describe, network, self.tips)
+        self.families = Families(parent_ptr, parent, observed, describe, tuple(data.names))
         self.values = self.place(self.rows[:, :, None])
 
     @property
@@ -183,10 +185,6 @@ class Observations:
         variances = np.maximum(covariances[:n].diagonal(axis1=1, axis2=2), 0.0)
         return means[:n, :, 0] + self.origin, variances
 
-    def _describe(self, v: int) -> str:
-        n = self.network.n_nodes
-        return self.network.describe_node(v if v < n else self.tips[v - n])
-
     def _refuse_repeats(self) -> None:
         if self.n_taxa < len(self.tips):
             repeated = [v for v, count in Counter(self.tips.tolist()).items() if count > 1]
@@ -242,6 +240,12 @@ def node_table(names: tuple[str, ...], **columns: Floats) -> dict[str, dict[str,
     """``{node: {column: one number per trait}}``, as results list their nodes."""
     rows = zip(names, *(column.tolist() for column in columns.values()), strict=True)
     return {name: dict(zip(columns, row, strict=True)) for name, *row in rows}
+
+
+def _describe(network: Network, tips: Ints, v: int) -> str:
+    """Name node v, or the tip above the leaf that holds a row."""
+    n = network.n_nodes
+    return network.describe_node(v if v < n else tips[v - n])
 
 
 def _exact_origin(low: float, high: float) -> float:

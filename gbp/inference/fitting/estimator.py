@@ -140,11 +140,11 @@ class Estimator:
     ) -> search.Search:
         climbs: tuple[int, int] | None = None
 
-        def report() -> None:
+        def report(evaluations: int) -> None:
             if progress and climbs and climbs[1] > 1:
                 progress("optimising from several starts", *climbs)
             elif progress:
-                progress("optimising", profile.evaluations, None)
+                progress("optimising", evaluations, None)
 
         def on_start(done: int, total: int) -> None:
             nonlocal climbs

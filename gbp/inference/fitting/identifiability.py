@@ -86,7 +86,7 @@ def require_information(fitted: Profile) -> None:
     spec = replace(fitted.spec, reml=True)
     coordinates = Coordinates(spec, fitted.coordinates.scales.without_correlations(), minimal=True)
     profile = Profile(fitted.design, spec, coordinates, fits_scale=False)
-    profile.on_evaluation = fitted.on_evaluation
+    profile.on_evaluation = lambda _: fitted.on_evaluation(fitted.evaluations)
     rng = np.random.default_rng(0)
     sizes = [block.size for block in coordinates.blocks.values()]
     if len(sizes) > 1 or sizes == [1]:  # a lone matrix has no rival, and is tried by entry

@@ -58,7 +58,7 @@ class Profile:
 
     Attributes:
         evaluations: the number of passes so far.
-        on_evaluation: called before each.
+        on_evaluation: called with that number before each.
     """
 
     def __init__(
@@ -81,7 +81,7 @@ class Profile:
         self._template = spec.model(spec.estimated(first, (), ()))
         self._template.require_only_parameters()
         self.evaluations = 0
-        self.on_evaluation: Callable[[], None] = lambda: None
+        self.on_evaluation: Callable[[int], None] = lambda _: None
 
     @property
     def needs_no_gradient(self) -> bool:
@@ -153,7 +153,7 @@ class Profile:
         data: Floats | None,
     ) -> Point:
         self.evaluations += 1
-        self.on_evaluation()
+        self.on_evaluation(self.evaluations)
         design = self.design
         factors, to_params = design.observations.factors_for(self.model(values), design.means)
         solution = self._pass.solve(factors, design.values if data is None else data)
