@@ -150,22 +150,22 @@ def _write_gram(message: Floats, m: int, columns: int, rows: Floats, gram: Float
     """
     stride = gram.shape[1]
     flat = gram.reshape(gram.size)
-    for r in range(m):  # as (a, b) / sqrt(s), with zeros before the pivot
-        at = r * (1 + columns + m)
-        clear(rows, r * stride, m + columns)
-        if message[at] < 0:
-            continue
-        if not message[at] > 0:
-            return False
-        weight = 1 / math.sqrt(message[at])
-        for j in range(r, m):
-            rows[r * stride + j] = weight * message[at + 1 + columns + j]
-        for j in range(columns):
-            rows[r * stride + m + j] = weight * message[at + 1 + j]
+    count = 0  # the rows so far, each as (a, b) / sqrt(s). A wide message may have very few.
     for i in range(m):
+        at = i * (1 + columns + m)
+        if not message[at] < 0:
+            if not message[at] > 0:
+                return False
+            weight = 1 / math.sqrt(message[at])
+            clear(rows, count * stride, m + columns)
+            for j in range(i, m):
+                rows[count * stride + j] = weight * message[at + 1 + columns + j]
+            for j in range(columns):
+                rows[count * stride + m + j] = weight * message[at + 1 + j]
+            count += 1
         for k in range(i - i % lanes.LANES, m + columns, lanes.LANES):
             total = lanes.full(0.0)
-            for r in range(i + 1):
+            for r in range(count):
                 total += rows[r * stride + i] * lanes.load(rows, r * stride + k)
             lanes.store(flat, i * stride + k, total)
     return True
