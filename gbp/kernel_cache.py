@@ -59,8 +59,8 @@ class KernelCache(caching.NullCache):
             raise OSError("no folder for it is writable") from None
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        # Numba's own cache first loads all that the compiler knows, which takes longer than
-        # importing numba does. Code that is already compiled needs only the allocator.
+        # Numba's own cache first loads all that the compiler knows, which takes about as long
+        # as importing numba. Code that is already compiled needs only the allocator.
         rtsys.initialize(target_context)
         loaded = self._load(sig, target_context)
         if loaded is None:

@@ -1,7 +1,7 @@
 """Rows of data placed on a network, apart from any model."""
 
 from collections import Counter
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -89,6 +89,7 @@ class Observations:
     def traits(self) -> tuple[str, ...]:
         return self.families.traits
 
+    @cached_property
     def taxa_by_trait(self) -> list[int]:
         """At how many tips each trait is observed."""
         if self.complete:
@@ -107,7 +108,7 @@ class Observations:
     def standard_deviations(self) -> Floats:
         """(p,) those of each trait's values, about their plain mean."""
         n = len(self.rows)
-        if self.complete:  # np.std takes three times as long
+        if self.complete:  # np.std takes twice as long
             variances = np.square(self.rows - self.rows.sum(axis=0) / n).sum(axis=0) / n
         else:
             variances = np.nanvar(self.rows, axis=0)
@@ -131,8 +132,8 @@ class Observations:
                 f"the model has {model.p} trait{'s' * (model.p != 1)}, but the table has "
                 f"{self.p} ({shown}); choose the columns with --traits, or change the parameters"
             )
-        if model.root == "flat" and 0 in (taxa := self.taxa_by_trait()):
-            unseen = self.traits[taxa.index(0)]
+        if model.root == "flat" and 0 in self.taxa_by_trait:
+            unseen = self.traits[self.taxa_by_trait.index(0)]
             raise self.error(f"{unseen} is never observed, so the root cannot be flat")
 
     def means(self, model: Model) -> Floats:

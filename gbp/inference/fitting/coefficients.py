@@ -34,7 +34,7 @@ class Coefficient(NamedTuple):
 def degrees_of_freedom(estimator: Estimator) -> Ints:
     """(traits,) the taxa that have each trait, less the number of its coefficients."""
     return np.array(
-        [taxa - len(estimator.columns) for taxa in estimator.observations.taxa_by_trait()]
+        [taxa - len(estimator.columns) for taxa in estimator.observations.taxa_by_trait]
     )
 
 

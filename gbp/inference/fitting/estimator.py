@@ -222,7 +222,7 @@ class Estimator:
     def _require_enough_data(self) -> None:
         observations = self.observations
         d = len(self.columns)
-        about = observations.traits, observations.taxa_by_trait(), observations.extremes
+        about = observations.traits, observations.taxa_by_trait, observations.extremes
         for name, taxa, (low, high) in zip(*about, strict=True):
             if taxa <= d:
                 raise observations.error(

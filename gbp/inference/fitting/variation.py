@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbp.arrays import Floats, Ints
+from gbp.arrays import Floats, Ints, count_distinct
 from gbp.errors import listing
 from gbp.inference.fitting.spec import Slot, Spec
 from gbp.inference.observations import Observations
@@ -96,7 +96,7 @@ def _constant_combination(values: Floats, predictors: Floats, group: Ints | None
     Without groups there is no intercept, so the combination must be zero.
     """
     n, p = values.shape
-    freedom = n if group is None else n - np.count_nonzero(np.bincount(group))
+    freedom = n if group is None else n - count_distinct(group)
     if freedom < p:  # then there is always one, and a fit looks for a local maximum
         return []
     deviations = _within(values, group)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbp.arrays import Bools, Ints, group, owners, pointers
+from gbp.arrays import Bools, Ints, group, owners, pointers, spans
 from gbp.clusters.cliquetree import CliqueTree
 from gbp.jit import lean_kernel, tight_helper
 from gbp.models.factors import Families
@@ -140,9 +140,10 @@ def lay_out(
     node_column = first_column(home, position)[:, None] + np.cumsum(~observed, axis=1) - 1
     factor_ptr, by_home = group(tree.home, n_cliques)
     factor = core[by_home]
-    edge_ptr = pointers(np.diff(families.parent_ptr)[factor])
+    n_parents = np.diff(families.parent_ptr)[factor]
+    edge_ptr = pointers(n_parents)
     edge_factor = owners(edge_ptr)
-    edge = np.arange(edge_ptr[-1]) + (families.parent_ptr[factor] - edge_ptr[:-1])[edge_factor]
+    edge = spans(families.parent_ptr[factor], n_parents)
     edge_column = first_column(home[factor[edge_factor]], position[families.parent[edge]])
 
     senders = np.flatnonzero(receiver >= 0)
